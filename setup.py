@@ -1,0 +1,23 @@
+"""The Cython extensions. Everything else is in pyproject.toml."""
+
+import sys
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+DIRECTIVES = {
+    "language_level": 3,
+    "boundscheck": False,
+    "wraparound": False,
+    "cdivision": True,
+    "initializedcheck": False,
+}
+# Without errno, sqrt compiles to one instruction; NaN and infinity keep their meaning.
+FLAGS = [] if sys.platform == "win32" else ["-O3", "-g0", "-fno-math-errno"]
+
+extensions = [
+    Extension(f"skprob._kernels.{source.stem}", [source.as_posix()], extra_compile_args=FLAGS)
+    for source in sorted(Path("skprob/_kernels").glob("*.pyx"))
+]
+setup(ext_modules=cythonize(extensions, compiler_directives=DIRECTIVES, build_dir="build/c"))

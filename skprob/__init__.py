@@ -1,0 +1,1 @@
+"""Probabilistic wind power forecasting for scikit-learn."""

@@ -1,0 +1,27 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+settings.register_profile(
+    "quick",
+    max_examples=40,
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def data_folder():
+    """The folder of real data; a test that asks for it is skipped without one."""
+    folder = os.environ.get("SKPROB_DATA")
+    if not folder:
+        pytest.skip("set SKPROB_DATA to the folder of real data")
+    if not Path(folder).is_dir():
+        pytest.fail(f"SKPROB_DATA is {folder!r}, which is not a folder")
+    return Path(folder)
