@@ -1,0 +1,5 @@
+"""From weather forecasts to a table of features."""
+
+from skprob.preprocessing._wind_features import WindFeatures
+
+__all__ = ["WindFeatures"]
