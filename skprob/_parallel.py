@@ -1,0 +1,104 @@
+"""Threads over row chunks, and joblib tasks, within one budget of cores."""
+
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, TypeVar
+
+import joblib
+import numpy as np
+from sklearn.utils.parallel import Parallel, delayed
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# Half a megabyte of floats: a chunk and its temporaries stay in a core's cache.
+CHUNK_VALUES = 2**16
+
+_budget = threading.local()
+
+
+def available_threads() -> int:
+    """Threads that the caller may use: the cores, OMP_NUM_THREADS, or a worker's share."""
+    if share := getattr(_budget, "threads", None):
+        return share
+    setting = os.environ.get("OMP_NUM_THREADS", "")
+    if setting.isdigit() and int(setting) > 0:
+        return int(setting)
+    return joblib.cpu_count(only_physical_cores=True)
+
+
+@contextmanager
+def _limited(threads: int) -> Iterator[None]:
+    before = getattr(_budget, "threads", None)
+    _budget.threads = threads
+    try:
+        yield
+    finally:
+        _budget.threads = before
+
+
+def row_chunks(n_rows: int, row_size: int, chunk_values: int = CHUNK_VALUES) -> list[slice]:
+    """Slices of about `chunk_values` values each; one empty slice for no rows."""
+    step = max(1, chunk_values // max(1, row_size))
+    return [slice(start, min(start + step, n_rows)) for start in range(0, max(1, n_rows), step)]
+
+
+def map_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """`function` of each item, in threads. For work that releases the GIL."""
+    work = list(items)
+    n_threads = min(available_threads(), len(work)) if len(work) > 1 else 1
+    if n_threads == 1:
+        return [function(item) for item in work]
+    share = available_threads() // n_threads
+
+    def run(item: Item) -> Result:
+        with _limited(share):
+            return function(item)
+
+    # A pool per call: threads kept alive would not survive a fork.
+    with ThreadPoolExecutor(n_threads) as pool:
+        return list(pool.map(run, work))
+
+
+def map_row_chunks(
+    function: Callable[[slice], np.ndarray],
+    n_rows: int,
+    row_size: int,
+    chunk_values: int = CHUNK_VALUES,
+) -> np.ndarray:
+    """Join `function(rows)` over chunks of rows. `row_size` counts the values that a row needs."""
+    parts = map_threads(function, row_chunks(n_rows, row_size, chunk_values))
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
+def run_tasks(
+    function: Callable[[Item], Result],
+    items: Iterable[Item],
+    *,
+    n_jobs: int | None = None,
+    verbose: bool | int = False,
+    label: str | None = None,
+) -> list[Result]:
+    """`function` of each item through joblib's active backend, with a progress bar if `verbose`."""
+    work = list(items)
+    progress = partial(tqdm, total=len(work), desc=label) if verbose else iter
+    n_workers = joblib.effective_n_jobs(n_jobs)
+    if n_workers == 1:
+        return [function(item) for item in progress(work)]
+    share = max(1, available_threads() // max(1, min(n_workers, len(work))))
+    parallel = Parallel(n_jobs=n_jobs, return_as="generator" if verbose else "list")
+    # Workers that are threads of this process would otherwise restore each other's limits.
+    with threadpool_limits(share):
+        return list(progress(parallel(delayed(_run_task)(function, item, share) for item in work)))
+
+
+def _run_task(function: Callable[[Any], Result], item: Any, share: int) -> Result:
+    threads = min(share, available_threads())
+    with _limited(threads), threadpool_limits(threads):
+        return function(item)
