@@ -1,5 +1,6 @@
 """From weather forecasts to a table of features."""
 
+from skprob.preprocessing._align import align_runs
 from skprob.preprocessing._wind_features import WindFeatures
 
-__all__ = ["WindFeatures"]
+__all__ = ["WindFeatures", "align_runs"]

@@ -1,13 +1,21 @@
 """Times of a table's rows, and each row's neighbours in time."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 HOUR = 3600.0
-_GAP = 1.5  # In steps: more than the jitter of a logger's clock, less than a missing row.
+GAP = 1.5  # In steps: more than the jitter of a logger's clock, less than a missing row.
+
+
+def listed(value: Any) -> list:
+    """Return a parameter that takes none, one or several things as a list."""
+    if value is None:
+        return []
+    return [value] if isinstance(value, str | Mapping) or not np.iterable(value) else list(value)
 
 
 def column_or_level(table: pd.DataFrame, name: Hashable) -> pd.Index:
@@ -22,7 +30,7 @@ def column_or_level(table: pd.DataFrame, name: Hashable) -> pd.Index:
 
 
 def as_times(values: pd.Index, name: str) -> pd.DatetimeIndex:
-    """Return timestamps or ISO 8601 text as times, in UTC if they have a zone."""
+    """Return timestamps or ISO 8601 text as times; text with an offset becomes UTC."""
     if isinstance(values, pd.PeriodIndex):
         values = values.to_timestamp()
     if not isinstance(values, pd.DatetimeIndex):
@@ -36,7 +44,7 @@ def as_times(values: pd.Index, name: str) -> pd.DatetimeIndex:
             raise ValueError(advice) from error
     if values.hasnans:
         raise ValueError(f"{name} lacks {values.isna().sum()} timestamps. Drop those rows.")
-    return values if values.tz is None else values.tz_convert("UTC")
+    return values
 
 
 def to_seconds(times: pd.DatetimeIndex) -> NDArray:
@@ -99,7 +107,7 @@ class Timeline:
 
     def __init__(self, seconds: NDArray, group: NDArray, step: float) -> None:
         spacing = np.diff(seconds, prepend=-np.inf)
-        starts = spacing > _GAP * step
+        starts = spacing > GAP * step
         starts[1:] |= group[1:] != group[:-1]
         self.is_all_gaps = bool(starts.all())
         # One rising axis for all groups lets a single search serve every stretch.

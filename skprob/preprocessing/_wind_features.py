@@ -12,7 +12,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from skprob.preprocessing._timeline import HOUR, RowTimes, Timeline, find_time, typical_step
+from skprob.preprocessing._timeline import HOUR, RowTimes, Timeline, find_time, listed, typical_step
 from skprob.preprocessing._winds import choose_main, describe_wind, find_winds, hub_winds
 
 _CALM = 0.1  # Floor on speeds in the shear, which is a ratio.
@@ -178,7 +178,7 @@ class WindFeatures(TransformerMixin, BaseEstimator):
         if not isinstance(self.hour_harmonics, int | np.integer) or self.hour_harmonics < 0:
             raise ValueError(f"hour_harmonics must be 0, 1, 2 ..., not {self.hour_harmonics!r}.")
         for name in ("lags", "windows", "step"):
-            hours = np.array(_listed(getattr(self, name)))
+            hours = np.array(listed(getattr(self, name)))
             if hours.dtype.kind not in "iuf" or not np.all(hours > 0):
                 raise ValueError(f"{name} takes hours above zero, not {getattr(self, name)!r}.")
 
@@ -212,18 +212,18 @@ class WindFeatures(TransformerMixin, BaseEstimator):
         def name_or_level(key: str | int) -> str:
             return key if isinstance(key, str) and key in table.index.names else name_of(key)
 
-        self._groups = [name_or_level(key) for key in _listed(self.groups)]
+        self._groups = [name_or_level(key) for key in listed(self.groups)]
         self._timed, self._time = True, None if self.time is None else name_or_level(self.time)
         if self.time is None:
             self._timed, self._time = find_time(table, self._groups)
-        kept = {name_of(key) for key in _listed(self.passthrough)}
+        kept = {name_of(key) for key in listed(self.passthrough)}
         used: set[Hashable] = {self._time, *self._groups}
         used |= set(table.select_dtypes(["datetime", "datetimetz"]).columns)
 
         winds = [
             describe_wind(source, columns, name_of)
             for source, heights in (self.winds or {}).items()
-            for columns in _listed(heights)
+            for columns in listed(heights)
         ]
         taken = used | kept | {column for wind in winds for column in wind.columns.values()}
         winds += find_winds([column for column in table.columns if column not in taken])
@@ -233,7 +233,7 @@ class WindFeatures(TransformerMixin, BaseEstimator):
         used |= {column for wind in winds for column in wind.columns.values()}
         self._passed = [column for column in table.columns if column in kept or column not in used]
         self.winds_ = {wind.name: dict(wind.columns) for wind in winds}
-        self.main_ = [wind.name for wind in choose_main(winds, _listed(self.main))]
+        self.main_ = [wind.name for wind in choose_main(winds, listed(self.main))]
 
     def _row_times(self, table: pd.DataFrame) -> RowTimes | None:
         return RowTimes(table, self._time, self._groups) if self._timed else None
@@ -251,7 +251,7 @@ class WindFeatures(TransformerMixin, BaseEstimator):
             series.append(("wind_speed_average", average, ()))
         if times is not None:
             for name, speed, lags in series:
-                made += self._of_other_times(name, speed, _listed(lags), times, learn)
+                made += self._of_other_times(name, speed, listed(lags), times, learn)
             made += self._of_hour(times)
 
         passed = table[self._passed].reset_index(drop=True)
@@ -304,7 +304,7 @@ class WindFeatures(TransformerMixin, BaseEstimator):
     def _of_other_times(
         self, name: str, speed: NDArray, lags: list[float], times: RowTimes, learn: bool
     ) -> Features:
-        if not lags + _listed(self.windows):
+        if not lags + listed(self.windows):
             return
         rows = times.order[~np.isnan(speed[times.order])]
         seconds, group, known = times.seconds[rows], times.group[rows], speed[rows]
@@ -328,7 +328,7 @@ class WindFeatures(TransformerMixin, BaseEstimator):
         for lag in lags:
             yield f"{name}_{lag:g}h_before", in_place(timeline.shifted(known, -lag))
             yield f"{name}_{lag:g}h_after", in_place(timeline.shifted(known, lag))
-        for width in _listed(self.windows):
+        for width in listed(self.windows):
             mean, std = timeline.centred(known, width)
             yield f"{name}_{width:g}h_mean", in_place(mean)
             yield f"{name}_{width:g}h_std", in_place(std)
@@ -351,9 +351,3 @@ def _average_and_spread(speeds: NDArray) -> tuple[NDArray, NDArray]:
 
 def _join(*parts: str) -> str:
     return "_".join(filter(None, parts))
-
-
-def _listed(value: Any) -> list:
-    if value is None:
-        return []
-    return [value] if isinstance(value, str | Mapping) or not np.iterable(value) else list(value)

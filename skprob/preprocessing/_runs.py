@@ -1,0 +1,175 @@
+"""A table of weather runs, and look-up and interpolation in it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from skprob.preprocessing._cutoff import check_same_clock
+from skprob.preprocessing._timeline import HOUR, as_times, column_or_level, listed, to_seconds
+from skprob.preprocessing._winds import parse_name
+
+
+class Runs:
+    """The runs of one weather model at one place, with all times in seconds.
+
+    Parameters
+    ----------
+    issued, lead : ndarray of shape (n,)
+        Each row's issue time and lead time. No pair may repeat.
+    values : ndarray of shape (n, n_variables)
+    max_gap : float
+        The longest step in lead time across which to interpolate.
+    """
+
+    def __init__(self, issued: NDArray, lead: NDArray, values: NDArray, max_gap: float) -> None:
+        order = np.lexsort((lead, issued))
+        self.issued, self.run = np.unique(issued[order], return_inverse=True)
+        self.lead, self.values, self.max_gap = lead[order], values[order], max_gap
+        last_rows = np.flatnonzero(np.diff(self.run, append=-1))
+        self.ends = self.issued + self.lead[last_rows]
+        # The runs laid end to end on one rising axis, so that one search serves them all.
+        self.stride = np.ptp(lead) + 1
+        self.position = self.run * self.stride + self.lead
+
+    def newest(self, times: NDArray, latest_issue: NDArray) -> tuple[NDArray, NDArray]:
+        """The newest run, issued no later than allowed, that covers each time.
+
+        Returns its issue time (NaN if there is none) and its last row at or before the time.
+        """
+        issued, rows = np.full(len(times), np.nan), np.zeros(len(times), dtype=np.intp)
+        run = np.searchsorted(self.issued, latest_issue, side="right") - 1
+        reach = np.maximum.accumulate(self.ends)
+        waiting = np.arange(len(times))
+        while True:
+            waiting = waiting[(run[waiting] >= 0) & (reach[run[waiting]] >= times[waiting])]
+            if not len(waiting):
+                return issued, rows
+            tried = run[waiting]
+            lead = times[waiting] - self.issued[tried]
+            below = np.searchsorted(self.position, tried * self.stride + lead, side="right") - 1
+            above = np.minimum(below + (self.lead[below] != lead), len(self.lead) - 1)
+            covered = (
+                (self.run[below] == tried)
+                & (self.run[above] == tried)
+                & (self.lead[below] <= lead)
+                & (lead <= self.lead[above])
+                & (self.lead[above] - self.lead[below] <= self.max_gap)
+            )
+            issued[waiting[covered]] = self.issued[tried[covered]]
+            rows[waiting[covered]] = below[covered]
+            waiting = waiting[~covered]
+            run[waiting] -= 1
+
+    def interpolate(self, below: NDArray, lead: NDArray, circular: NDArray) -> NDArray:
+        """Values at `lead`, from the rows that `newest` found; `circular` ones are degrees."""
+        above = below + (self.lead[below] != lead)
+        width = self.lead[above] - self.lead[below]
+        share = (lead - self.lead[below]) / np.where(width > 0, width, 1)
+        change = self.values[above] - self.values[below]
+        change[:, circular] = (change[:, circular] + 180) % 360 - 180
+        values = self.values[below] + share[:, None] * change
+        values[:, circular] %= 360
+        return values
+
+
+class Archive:
+    """The table of runs, checked and split into labels, times and weather."""
+
+    def __init__(
+        self,
+        runs: pd.DataFrame,
+        issue_time: str,
+        lead_time: str,
+        time: str,
+        model: str | None,
+        groups: list[str],
+        directions: list[str],
+    ) -> None:
+        self.model = model
+        self.issued = as_times(column_or_level(runs, issue_time), repr(issue_time))
+        self.seconds = to_seconds(self.issued)
+        self.lead = _read_lead(runs, self.issued, lead_time, time)
+        names = [*groups, *listed(model)]
+        labels = {name: column_or_level(runs, name) for name in names}
+        self.labels = pd.DataFrame(labels, index=range(len(runs)))
+        if self.labels.isna().any(axis=None):
+            raise ValueError(f"Some runs have no label in {names}. Fill in or drop those rows.")
+
+        advice = "Name the column of weather models in model= and that of sites in groups="
+        weather = runs.drop(columns=[issue_time, lead_time, time, *names], errors="ignore")
+        if text := list(weather.columns.difference(weather.select_dtypes("number").columns)):
+            raise ValueError(f"The runs' columns {text} are not numeric. {advice}, or drop them.")
+        if repeats := self.labels.assign(_=self.seconds, __=self.lead).duplicated().sum():
+            raise ValueError(f"{repeats} rows repeat an issue time and lead time. {advice}.")
+        if unknown := [name for name in directions if name not in weather.columns]:
+            raise ValueError(f"directions names {unknown}, but the weather is {list(weather)}.")
+        self.names = weather.columns
+        self.values = weather.to_numpy(dtype=float, na_value=np.nan)
+        if np.isnan(self.values).all():
+            raise ValueError(f"The runs hold no weather: their shape is {runs.shape}.")
+        self.circular = np.array([name in directions or _is_direction(name) for name in self.names])
+
+    def models(self) -> Iterator[tuple[str, NDArray]]:
+        """Each weather model's prefix for columns, and a mask of its rows that hold a value."""
+        filled = ~np.isnan(self.values).all(axis=1)
+        if self.model is None:
+            yield "", filled
+        else:
+            codes, names = pd.factorize(self.labels[self.model], sort=True)
+            for code, name in enumerate(names):
+                yield f"{name}_", filled & (codes == code)
+
+    def look_up(
+        self,
+        of_model: NDArray,
+        run_group: NDArray,
+        times: pd.DatetimeIndex,
+        group: NDArray,
+        latest_issue: NDArray,
+        max_gap: float,
+    ) -> tuple[NDArray, pd.DataFrame]:
+        """One model's issue time and weather for each time, NaN where it has no run."""
+        seconds = to_seconds(times)
+        issued = np.full(len(times), np.nan)
+        values = np.full((len(times), len(self.names)), np.nan)
+        for code in np.unique(run_group[of_model]):
+            own, asked = of_model & (run_group == code), np.flatnonzero(group == code)
+            runs = Runs(self.seconds[own], self.lead[own], self.values[own], max_gap)
+            issued[asked], below = runs.newest(seconds[asked], latest_issue[asked])
+            found = ~np.isnan(issued[asked])
+            lead = (seconds[asked] - issued[asked])[found]
+            values[asked[found]] = runs.interpolate(below[found], lead, self.circular)
+        # A variable that this model never has would only be a column of NaN.
+        provided = ~np.isnan(self.values[of_model]).all(axis=0) | ~of_model.any()
+        return issued, pd.DataFrame(values[:, provided], times, self.names[provided])
+
+
+def _is_direction(name: object) -> bool:
+    parsed = parse_name(str(name))
+    return parsed is not None and parsed[0].startswith("direction")
+
+
+def _read_lead(runs: pd.DataFrame, issued: pd.DatetimeIndex, lead_time: str, time: str) -> NDArray:
+    """Lead times in seconds, from their own column or from the valid times."""
+    present = [*runs.columns, *runs.index.names]
+    implied = None
+    if time in present:
+        valid = as_times(column_or_level(runs, time), repr(time))
+        check_same_clock(valid, issued, f"{time!r} and the issue time")
+        implied = to_seconds(valid) - to_seconds(issued)
+        if lead_time not in present:
+            return implied
+    stated = column_or_level(runs, lead_time)
+    if isinstance(stated, pd.TimedeltaIndex):
+        stated = stated.total_seconds() / HOUR
+    if not pd.api.types.is_numeric_dtype(stated) or stated.hasnans:
+        raise ValueError(f"{lead_time!r} must hold hours or timedeltas, with none missing.")
+    lead = np.round(stated.to_numpy(dtype=float) * HOUR)
+    if implied is not None and np.any(np.abs(lead - implied) > 60):
+        raise ValueError(
+            f"The issue time plus {lead_time!r}, read as hours, is not {time!r} in "
+            f"{np.sum(np.abs(lead - implied) > 60)} rows of the runs. Drop the wrong column."
+        )
+    return lead if implied is None else implied
