@@ -1,0 +1,3 @@
+from numpy import ndarray
+
+def mean_loss(quantiles: ndarray, levels: ndarray, y: ndarray, out: ndarray) -> None: ...

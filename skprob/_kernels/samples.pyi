@@ -1,0 +1,6 @@
+from numpy import ndarray
+
+def crps(members: ndarray, y: ndarray, fair: bool, out: ndarray) -> None: ...
+def weighted_crps(
+    members: ndarray, weights: ndarray, y: ndarray, fair: bool, out: ndarray
+) -> None: ...

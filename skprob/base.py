@@ -1,0 +1,174 @@
+"""What makes an estimator a forecaster, and how to reach one inside scikit-learn's wrappers."""
+
+from typing import Any, ClassVar
+
+from numpy.typing import ArrayLike
+from sklearn import config_context
+from sklearn.base import RegressorMixin, clone
+from sklearn.compose import TransformedTargetRegressor
+from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import check_is_fitted, has_fit_parameter
+
+from skprob._pickling import VersionedPickle
+from skprob._tables import row_index
+from skprob._validation import FloatArray
+from skprob.distributions import transform
+
+__all__ = ["ForecasterMixin", "predict_dist"]
+
+
+class ForecasterMixin(VersionedPickle, RegressorMixin):
+    """Makes a regressor of an estimator that has ``fit`` and ``predict_dist``.
+
+    Put it before ``BaseEstimator`` among the bases. It derives `predict` from ``predict_dist``,
+    and requests ``quantiles`` and ``sample_weight`` for scikit-learn's metadata routing.
+    """
+
+    __metadata_request__predict: ClassVar = {"quantiles": True}
+    __metadata_request__fit: ClassVar = {"sample_weight": True}
+
+    def predict_dist(self, X: Any) -> Any:
+        """The forecast distribution of each row of `X`."""
+        raise NotImplementedError(f"{type(self).__name__} must define predict_dist(X).")
+
+    def predict(self, X: Any, quantiles: ArrayLike | None = None) -> FloatArray:
+        """The mean of each row's forecast, or its quantiles.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, n_features)
+        quantiles : float or array-like of shape (k,), optional
+            Levels from 0 to 1.
+
+        Returns
+        -------
+        ndarray of shape (n,) or (n, k)
+            With several outputs, ``(n, n_outputs)`` or ``(n, n_outputs, k)``.
+        """
+        forecast = self.predict_dist(X)
+        return forecast.mean() if quantiles is None else forecast.quantile(quantiles)
+
+
+def predict_dist(model: Any, X: Any, **params: Any) -> Any:
+    """The forecast distribution of a fitted model, however scikit-learn has wrapped it.
+
+    Parameters
+    ----------
+    model : estimator
+        A forecaster, inside any nesting of ``Pipeline``, fitted searches, ``FrozenEstimator``
+        and ``TransformedTargetRegressor`` with a monotone function.
+    X : array-like of shape (n, n_features)
+    **params
+        Passed to the forecaster's ``predict_dist``.
+
+    Returns
+    -------
+    Distribution or Scenarios
+        On the index of `X`, if it has one.
+
+    Examples
+    --------
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from sklearn.preprocessing import StandardScaler
+    >>> from skprob import Climatology, predict_dist
+    >>> model = make_pipeline(StandardScaler(), Climatology()).fit([[1], [2], [3]], [0, 4, 5])
+    >>> predict_dist(model, [[2]]).median()
+    array([4.])
+    """
+    forecast = _predict_inside(model, X, params)
+    index = row_index(X)
+    # A step that returns arrays has lost the index on the way.
+    if index is not None and len(index) == len(forecast):
+        return forecast.with_index(index)
+    return forecast
+
+
+def _predict_inside(model: Any, X: Any, params: dict[str, Any]) -> Any:
+    if isinstance(model, Pipeline):
+        for _, step in model.steps[:-1]:
+            if step is not None and step != "passthrough":
+                X = step.transform(X)
+        return _predict_inside(model.steps[-1][1], X, params)
+    if isinstance(model, FrozenEstimator):
+        return _predict_inside(model.estimator, X, params)
+    if isinstance(model, TransformedTargetRegressor):
+        check_is_fitted(model)
+        forecast = _predict_inside(model.regressor_, X, params)
+        return transform(forecast, model.transformer_.inverse_transform)
+    if _is_search(model):
+        check_is_fitted(model)
+        if not hasattr(model, "best_estimator_"):
+            raise ValueError("The search kept no model. Fit it with refit=True or a scorer's name.")
+        return _predict_inside(model.best_estimator_, X, params)
+    check_forecaster(model)
+    return model.predict_dist(X, **params)
+
+
+def _is_search(model: Any) -> bool:
+    own = getattr(model, "__dict__", {})
+    return not hasattr(model, "predict_dist") and {"estimator", "refit", "scoring"} <= own.keys()
+
+
+def _inner(model: Any) -> Any:
+    """The estimator that a wrapper holds, the fitted one if there is one; None for no wrapper."""
+    if isinstance(model, Pipeline):
+        return model.steps[-1][1]
+    if isinstance(model, FrozenEstimator):
+        return model.estimator
+    if isinstance(model, TransformedTargetRegressor):
+        return getattr(model, "regressor_", model.regressor)
+    return getattr(model, "best_estimator_", model.estimator) if _is_search(model) else None
+
+
+def final_estimator(model: Any) -> Any:
+    """The estimator at the heart of pipelines, searches and other wrappers, fitted or not."""
+    inner = _inner(model)
+    return model if inner is None else final_estimator(inner)
+
+
+def is_forecaster(model: Any) -> bool:
+    """Whether `predict_dist` will work on the model once it is fitted."""
+    return hasattr(final_estimator(model), "predict_dist")
+
+
+def check_forecaster(model: Any) -> None:
+    """Refuse a model that gives no distribution."""
+    if not is_forecaster(model):
+        raise TypeError(
+            f"{type(final_estimator(model)).__name__} gives no forecast distribution. Use a "
+            "skprob forecaster, or wrap a regressor in ParametricForecaster."
+        )
+
+
+def fit_clone(model: Any, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> Any:
+    """Fit a clone of any model, taking the weights to its final step with routing off or on."""
+    fresh = clone(model)
+    if sample_weight is None:
+        return fresh.fit(X, y)
+    prefix, step = "", fresh
+    while not isinstance(step, FrozenEstimator) and (inner := _inner(step)) is not None:
+        prefix += f"{step.steps[-1][0]}__" if isinstance(step, Pipeline) else ""
+        step = inner
+    if isinstance(step, FrozenEstimator):
+        return fresh.fit(X, y)
+    if not has_fit_parameter(step, "sample_weight"):
+        raise TypeError(
+            f"{type(step).__name__} takes no sample_weight. Fit without weights, or use an "
+            "estimator that takes them."
+        )
+    with config_context(enable_metadata_routing=False):
+        return fresh.fit(X, y, **{f"{prefix}sample_weight": sample_weight})
+
+
+def seeded(model: Any, seed: int) -> Any:
+    """A clone of the model in which every ``random_state`` left at None is `seed`."""
+    fresh = clone(model)
+    if isinstance(fresh, FrozenEstimator):
+        return fresh
+    unset = [
+        name
+        for name, value in fresh.get_params().items()
+        if value is None and name.rpartition("__")[2] == "random_state"
+    ]
+    return fresh.set_params(**dict.fromkeys(unset, seed))

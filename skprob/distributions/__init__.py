@@ -1,0 +1,25 @@
+"""Forecast distributions: one forecast a row, held as arrays."""
+
+from skprob.distributions._base import Distribution
+from skprob.distributions._beta import Beta
+from skprob.distributions._mixture import Mixture, cramer_distances
+from skprob.distributions._normal import Normal
+from skprob.distributions._quantiles import Quantiles
+from skprob.distributions._rows import Forecast, concat
+from skprob.distributions._samples import Samples
+from skprob.distributions._scenarios import Scenarios
+from skprob.distributions._transform import transform
+
+__all__ = [
+    "Beta",
+    "Distribution",
+    "Forecast",
+    "Mixture",
+    "Normal",
+    "Quantiles",
+    "Samples",
+    "Scenarios",
+    "concat",
+    "cramer_distances",
+    "transform",
+]

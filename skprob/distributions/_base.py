@@ -1,0 +1,218 @@
+"""The interface of a forecast distribution of one quantity."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import ndtr
+
+from skprob._parallel import map_row_chunks
+from skprob._validation import (
+    FloatArray,
+    Seed,
+    as_floats,
+    check_finite,
+    check_memory,
+    check_probabilities,
+    check_rng,
+)
+from skprob.distributions._rows import Forecast, check_same_order
+
+# Even steps in the normal score: straight lines between them follow a smooth CDF to about 3e-5.
+DENSE_LEVELS = ndtr(np.linspace(-6, 6, 385))
+DECILES = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
+
+
+class Distribution(Forecast):
+    """One forecast distribution a row.
+
+    Scores, plots, ensembles and decisions use this interface alone. The argument of `ppf`,
+    `cdf` and `pdf` is matched row by row: a scalar or ``(n,)`` gives ``(n,)``, and ``(n, k)``
+    gives ``(n, k)``, as does one shared row ``(1, k)``.
+
+    Attributes
+    ----------
+    bounds : tuple of float
+        Limits that hold for every row, infinite at an open end.
+    index : pandas.Index or None
+        The index of the ``X`` that the forecast came from, if it had one.
+    """
+
+    bounds: tuple[float, float] = (-np.inf, np.inf)
+
+    def quantile(self, levels: ArrayLike) -> FloatArray:
+        """Quantiles of every row: ``(n, k)`` in the order asked, or ``(n,)`` for a scalar."""
+        array = check_probabilities(levels, "levels")
+        if array.ndim > 1:
+            raise ValueError("levels must be a scalar or a flat list; ppf takes levels per row.")
+        return self.ppf(array[np.newaxis] if array.ndim else array)
+
+    def ppf(self, u: ArrayLike) -> FloatArray:
+        """The inverse CDF, row by row: the least value whose CDF reaches `u`."""
+        check_same_order(u, self.index, "u")
+        return self._at(lambda part, u: part._ppf(u), check_probabilities(u, "u"), "u")
+
+    def cdf(self, y: ArrayLike, *, strict: bool = False) -> FloatArray:
+        """The probability of a value up to `y`, row by row; with `strict`, of one below `y`."""
+        return self._at(lambda part, y: part._cdf(y, strict), y, "y")
+
+    def pdf(self, y: ArrayLike) -> FloatArray:
+        """The density at `y`, row by row, of the part that is not in point masses."""
+        return self._at(lambda part, y: part._pdf(y), y, "y")
+
+    def point_mass(self, y: ArrayLike) -> FloatArray:
+        """The probability of exactly `y`, row by row; ``point_mass(0)`` is that of no power."""
+        return self.cdf(y) - self.cdf(y, strict=True)
+
+    def mean(self) -> FloatArray:
+        """The expected value, ``(n,)``."""
+        return np.clip(self._in_chunks(lambda part, _: part._mean()), *self.bounds)
+
+    def median(self) -> FloatArray:
+        """The 0.5 quantile, ``(n,)``."""
+        return self.ppf(0.5)
+
+    def std(self) -> FloatArray:
+        """The standard deviation, ``(n,)``."""
+        return np.sqrt(np.maximum(self._in_chunks(lambda part, _: part._variance()), 0))
+
+    def interval(self, nominal: float = 0.8) -> tuple[FloatArray, FloatArray]:
+        """``(lower, upper)`` of the central interval that holds the probability `nominal`."""
+        share = float(check_probabilities(nominal, "nominal"))
+        lower, upper = self.quantile([(1 - share) / 2, (1 + share) / 2]).T
+        return lower, upper
+
+    def sample(self, size: int = 1, *, random_state: Seed = None) -> FloatArray:
+        """``(n, size)`` random draws. Rows are independent; `Scenarios` hold dependent ones."""
+        check_memory((len(self), size), "Draw fewer values, or sample a slice of rows at a time.")
+        return self.ppf(check_rng(random_state).random((len(self), size)))
+
+    def pit(self, y: ArrayLike, *, random_state: Seed = None) -> FloatArray:
+        """The probability integral transform of `y`, drawn uniformly across a point mass."""
+        observed = self._observed(y)
+        below = self.cdf(observed, strict=True)
+        return below + check_rng(random_state).random(len(self)) * (self.cdf(observed) - below)
+
+    def crps(self, y: ArrayLike) -> FloatArray:
+        """The continuous ranked probability score of each row, in the unit of `y`."""
+        observed = self._observed(y)
+        return np.maximum(self._in_chunks(lambda part, rows: part._crps(observed[rows])), 0)
+
+    def to_frame(self, levels: ArrayLike = DECILES) -> pd.DataFrame:
+        """A DataFrame of quantiles on `index`, with the levels as its columns."""
+        columns = np.atleast_1d(check_probabilities(levels, "levels"))
+        return pd.DataFrame(self.quantile(columns), index=self.index, columns=columns)
+
+    def knots(self) -> tuple[FloatArray, FloatArray]:
+        """The CDF as a polyline: values and probabilities, both ``(n, m)`` and never falling.
+
+        Equal values are a jump. It is exact for `Quantiles`, `Samples` and their mixtures, and
+        follows a smooth CDF to about 1e-4.
+        """
+        x = self._knot_values()
+        p = np.where(x >= self.bounds[1], self._cdf(x, True), self._cdf(x, False))
+        p = np.maximum.accumulate(p, axis=1)
+        return np.pad(x, ((0, 0), (1, 1)), "edge"), np.pad(
+            p, ((0, 0), (1, 1)), constant_values=(0, 1)
+        )
+
+    # A form implements these for checked input: u and y are (n, k), but (n,) in _crps.
+
+    @abstractmethod
+    def _ppf(self, u: FloatArray) -> FloatArray: ...
+
+    @abstractmethod
+    def _cdf(self, y: FloatArray, strict: bool) -> FloatArray: ...
+
+    @abstractmethod
+    def _pdf(self, y: FloatArray) -> FloatArray: ...
+
+    @abstractmethod
+    def _mean(self) -> FloatArray: ...
+
+    @abstractmethod
+    def _variance(self) -> FloatArray: ...
+
+    @abstractmethod
+    def _crps(self, y: FloatArray) -> FloatArray: ...
+
+    @property
+    def _row_size(self) -> int:
+        """About how many values the work on one row holds at once."""
+        return 4
+
+    @property
+    def _is_piecewise_linear(self) -> bool:
+        return False
+
+    def _knot_values(self) -> FloatArray:
+        return self._ppf(np.broadcast_to(DENSE_LEVELS, (len(self), DENSE_LEVELS.size)))
+
+    def _in_chunks(self, work: Callable[[Self, slice], FloatArray], width: int = 1) -> FloatArray:
+        return map_row_chunks(
+            lambda rows: work(self._take(rows), rows), len(self), max(self._row_size, width)
+        )
+
+    def _at(self, work: Callable[[Self, FloatArray], FloatArray], at: Any, name: str) -> FloatArray:
+        check_same_order(at, self.index, name)
+        given = as_floats(at, name)
+        n_rows = len(self)
+        if (
+            given.shape[:1] not in ((), (n_rows,)) and not (given.ndim == 2 and len(given) == 1)
+        ) or given.ndim > 2:
+            raise ValueError(
+                f"{name} has shape {given.shape} and the forecast has shape ({n_rows},). Give a "
+                f"scalar, ({n_rows},) or ({n_rows}, k); for the same k values in every row, (1, k)."
+            )
+        if missing := np.count_nonzero(np.isnan(given)):
+            raise ValueError(f"{name} has NaN in {missing} values. Drop those rows.")
+        shape = (n_rows, given.shape[1] if given.ndim == 2 else 1)
+        check_memory(shape, "Ask for fewer values, or for a slice of rows at a time.")
+        points = np.broadcast_to(given if given.ndim == 2 else given.reshape(-1, 1), shape)
+        result = self._in_chunks(lambda part, rows: work(part, points[rows]), shape[1])
+        return result if given.ndim == 2 else result[:, 0]
+
+    def _observed(self, y: Any) -> FloatArray:
+        """One finite observation a row, from a scalar, ``(n,)`` or a single column."""
+        check_same_order(y, self.index, "y")
+        observed = as_floats(y, "y")
+        if observed.shape not in ((), (len(self),), (len(self), 1)):
+            raise ValueError(
+                f"y has shape {observed.shape} and the forecast has shape ({len(self)},). "
+                "Give one observation for each row of the forecast."
+            )
+        check_finite(observed, "y", "Select the measured rows: y[known] and forecast[known].")
+        return np.broadcast_to(observed.reshape(-1), len(self))
+
+    def _summary(self) -> dict[str, Any]:
+        return {"bounds": self.bounds} if np.isfinite(self.bounds).any() else {}
+
+
+def per_row_parameters(**parameters: ArrayLike) -> list[FloatArray]:
+    """Finite ``(n,)`` copies of parameters that are each a scalar or ``(n,)``."""
+    arrays = [np.atleast_1d(as_floats(value, name)) for name, value in parameters.items()]
+    if any(a.ndim != 1 for a in arrays) or len({len(a) for a in arrays} - {1}) > 1:
+        shapes = " and ".join(
+            f"{name} {a.shape}" for name, a in zip(parameters, arrays, strict=True)
+        )
+        raise ValueError(f"Each parameter must be a scalar or one value a row; got {shapes}.")
+    for name, array in zip(parameters, arrays, strict=True):
+        check_finite(array, name)
+    return [array.copy() for array in np.broadcast_arrays(*arrays)]
+
+
+def row_weights(weights: ArrayLike, shape: tuple[int, ...], present: Any = True) -> FloatArray:
+    """Weights of `shape` from ``(m,)`` or ``(n, m)``; rows sum to 1 over what is `present`."""
+    given = as_floats(weights, "weights")
+    if given.shape not in (shape, shape[1:]):
+        raise ValueError(f"weights has shape {given.shape}; expected {shape} or {shape[1:]}.")
+    used = np.where(present, np.broadcast_to(given, shape), 0.0)
+    check_finite(used, "weights", "Use 0 to leave a member out.")
+    totals = used.sum(axis=1, keepdims=True)
+    if (used < 0).any() or not totals.all():
+        raise ValueError("weights must not be negative, and each row needs a positive one.")
+    used /= totals
+    return used

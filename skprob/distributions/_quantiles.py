@@ -1,0 +1,180 @@
+"""A distribution given by its quantiles."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from skprob._kernels import polyline
+from skprob._tables import row_index
+from skprob._validation import (
+    Bounds,
+    FloatArray,
+    as_floats,
+    check_bounds,
+    check_finite,
+    check_levels,
+    check_memory,
+    clip_to_bounds,
+)
+from skprob.distributions._base import Distribution
+from skprob.distributions._polyline import interpolate, search
+
+
+class Quantiles(Distribution):
+    """The piecewise linear CDF through given quantiles.
+
+    Equal quantiles are a point mass, and crossing ones are sorted. Beyond the outermost levels
+    the CDF runs straight to the bounds. At an end with no bound it carries on with the slope
+    of its outermost segment until it reaches 0 or 1. Give the levels 0 and 1 to set the ends
+    of each row yourself. Every result, the CRPS included, is exact for this CDF.
+
+    Parameters
+    ----------
+    values : array-like of shape (n, k)
+        The quantiles of each row; ``(k,)`` for a single row.
+    levels : array-like of shape (k,)
+        Their levels, from 0 to 1, in any order.
+    bounds : tuple of (float or None), optional
+        The limits of the quantity. Values are clipped to them; values further out than the
+        bounds are apart raise an error, as they point to another unit.
+    index : pandas.Index, optional
+        Labels of the rows; by default those of `values`.
+
+    Attributes
+    ----------
+    values : ndarray of shape (n, k)
+    levels : ndarray of shape (k,)
+        Both in rising order.
+
+    Examples
+    --------
+    >>> from skprob.distributions import Quantiles
+    >>> forecast = Quantiles([[0.0, 0.2, 0.6]], [0.1, 0.5, 0.9], bounds=(0, 1))
+    >>> forecast.quantile([0.3, 0.95])
+    array([[0.1, 0.8]])
+    >>> forecast.point_mass(0)
+    array([0.1])
+    """
+
+    _per_row = ("_knots",)
+
+    def __init__(
+        self,
+        values: ArrayLike,
+        levels: ArrayLike,
+        bounds: Bounds = None,
+        *,
+        index: pd.Index | None = None,
+    ) -> None:
+        self.levels = np.sort(check_levels(levels, ends=True))
+        self.bounds = check_bounds(bounds)
+        given = np.atleast_2d(as_floats(values, "values"))
+        if given.ndim != 2 or given.shape[1] != self.levels.size:
+            raise ValueError(
+                f"values has shape {given.shape}, but {self.levels.size} levels need shape "
+                f"(n_rows, {self.levels.size})."
+            )
+        shape = (len(given), self.levels.size + 2)
+        check_memory(shape, "Use fewer levels, or forecast a slice of rows at a time.")
+        self._knots = np.empty(shape)
+        inner = self._knots[:, 1:-1]
+        inner[:] = given
+        inner.sort(axis=1)
+        if len(given) and not (
+            np.isfinite(inner[:, [0, -1]]).all()
+            and self.bounds[0] <= inner[:, 0].min()
+            and inner[:, -1].max() <= self.bounds[1]
+        ):
+            check_finite(inner, "values")
+            inner[:] = clip_to_bounds(inner, self.bounds, "values", tolerance=1)
+        self._knots[:, 0] = _end_knot(inner, self.levels, self.bounds[0])
+        self._knots[:, -1] = _end_knot(inner[:, ::-1], 1 - self.levels[::-1], self.bounds[1])
+        self._set_index(row_index(values) if index is None and np.ndim(values) == 2 else index)
+
+    @property
+    def values(self) -> FloatArray:
+        """The quantiles at `levels`."""
+        return self._knots[:, 1:-1]
+
+    def knots(self) -> tuple[FloatArray, FloatArray]:
+        return self._knots, np.broadcast_to(self._knot_levels, self._knots.shape)
+
+    @property
+    def _knot_levels(self) -> FloatArray:
+        return np.concatenate([[0], self.levels, [1]])
+
+    @property
+    def _row_size(self) -> int:
+        return self._knots.shape[1]
+
+    @property
+    def _is_piecewise_linear(self) -> bool:
+        return True
+
+    def _ppf(self, u: FloatArray) -> FloatArray:
+        x, p = self.knots()
+        return interpolate(p, x, u, strict=True)
+
+    def _cdf(self, y: FloatArray, strict: bool) -> FloatArray:
+        return interpolate(*self.knots(), y, strict)
+
+    def _pdf(self, y: FloatArray) -> FloatArray:
+        x = self._knots
+        widths = np.diff(x, axis=1)
+        slopes = np.zeros((len(x), x.shape[1] + 1))
+        with np.errstate(over="ignore"):
+            np.divide(np.diff(self._knot_levels), widths, out=slopes[:, 1:-1], where=widths > 0)
+        # The top of the support belongs to the segment below it.
+        segment = np.where(y == x[:, -1:], search(x, y, strict=True), search(x, y, strict=False))
+        return np.take_along_axis(slopes, segment, axis=1)
+
+    def _mean(self) -> FloatArray:
+        # Measured from the first knot, so that a point mass comes out exactly.
+        x = self._knots - self._knots[:, :1]
+        return self._knots[:, 0] + self._average((x[:, :-1] + x[:, 1:]) / 2)
+
+    def _variance(self) -> FloatArray:
+        x = self._knots - self._mean()[:, np.newaxis]
+        start, end = x[:, :-1], x[:, 1:]
+        return self._average((start**2 + start * end + end**2) / 3)
+
+    def _average(self, per_segment: FloatArray) -> FloatArray:
+        # Not a matrix product, whose rounding depends on how many rows there are.
+        return (per_segment * np.diff(self._knot_levels)).sum(axis=1)
+
+    def _crps(self, y: FloatArray) -> FloatArray:
+        scores = np.empty(len(self))
+        polyline.crps(*self.knots(), y, scores)
+        return scores
+
+    def _summary(self) -> dict[str, Any]:
+        return {"levels": self.levels.size, **super()._summary()}
+
+    @classmethod
+    def _join(cls, parts: Sequence[Self]) -> Self:
+        first = parts[0]
+        if all(p.bounds == first.bounds and np.array_equal(p.levels, first.levels) for p in parts):
+            return super()._join(parts)
+        # Every part is still exact on the union of the levels, once its ends are among them.
+        levels = np.unique(np.concatenate([part._knot_levels for part in parts]))
+        values = np.concatenate([part.quantile(levels) for part in parts])
+        return cls(values, levels, widest_bounds(parts))
+
+
+def widest_bounds(forecasts: Sequence[Distribution]) -> tuple[float, float]:
+    """Bounds that hold for all the forecasts."""
+    return min(f.bounds[0] for f in forecasts), max(f.bounds[1] for f in forecasts)
+
+
+def _end_knot(values: FloatArray, levels: FloatArray, bound: float) -> FloatArray | float:
+    """Where the CDF ends, for values and tail probabilities ordered from that end inwards."""
+    if levels[0] == 0:
+        return values[:, 0]
+    if np.isfinite(bound):
+        return bound
+    if levels.size == 1:
+        return values[:, 0]
+    return values[:, 0] - (values[:, 1] - values[:, 0]) * (levels[0] / (levels[1] - levels[0]))

@@ -1,0 +1,139 @@
+"""The everyday scores: CRPS, pinball loss and coverage."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skprob._kernels import pinball
+from skprob._parallel import map_row_chunks
+from skprob._validation import PERCENTILES, FloatArray, check_levels, check_probabilities
+from skprob.distributions import Distribution, Forecast, Samples
+from skprob.metrics._averaging import score_marginals
+
+
+def crps(
+    y_true: ArrayLike,
+    forecast: Forecast,
+    *,
+    fair: bool = False,
+    sample_weight: ArrayLike | None = None,
+    per_row: bool = False,
+) -> Any:
+    r"""The continuous ranked probability score, in the unit of `y_true`. Lower is better.
+
+    .. math:: \mathrm{CRPS}(F, y) = \int (F(t) - 1\{t \ge y\})^2 \, dt
+
+    It is the absolute error for a point forecast (Gensler 2019, chapter 6).
+
+    Parameters
+    ----------
+    y_true : array-like of shape (n,) or (n, n_outputs)
+        With several outputs the score is the mean over them, and NaN is left out.
+    forecast : Distribution or Scenarios
+    fair : bool, default=False
+        For `Samples` and `Scenarios`: remove the penalty for having few members.
+    sample_weight : array-like of shape (n,), optional
+    per_row : bool, default=False
+        Return each row's score, in the shape of `y_true`, instead of their mean.
+
+    Returns
+    -------
+    float or ndarray
+
+    Examples
+    --------
+    >>> from skprob.distributions import Samples
+    >>> from skprob.metrics import crps
+    >>> crps([2.0], Samples([[1.0, 3.0]]))
+    0.5
+    """
+
+    def rule(y: FloatArray, marginal: Distribution) -> FloatArray:
+        if not fair:
+            return marginal.crps(y)
+        if not isinstance(marginal, Samples):
+            raise ValueError(f"fair=True is for Samples, not for {type(marginal).__name__}.")
+        return marginal.crps(y, fair=True)
+
+    return score_marginals(rule, y_true, forecast, sample_weight, per_row)
+
+
+def pinball_loss(
+    y_true: ArrayLike,
+    forecast: Forecast,
+    levels: ArrayLike | None = None,
+    *,
+    sample_weight: ArrayLike | None = None,
+    per_row: bool = False,
+) -> Any:
+    r"""The pinball loss (quantile score), averaged over levels. Lower is better.
+
+    .. math:: L_\tau(q, y) = \max(\tau (y - q), (\tau - 1)(y - q))
+
+    Over many even levels it tends to half the CRPS (Gensler 2019, equation 5.24).
+
+    Parameters
+    ----------
+    y_true, forecast, sample_weight, per_row
+        As in :func:`crps`.
+    levels : float or array-like, optional
+        By default 0.01, 0.02, ..., 0.99, as in GEFCom2014.
+
+    Examples
+    --------
+    >>> from skprob.distributions import Samples
+    >>> from skprob.metrics import pinball_loss
+    >>> pinball_loss([5.0], Samples([[1.0]]), levels=0.75)
+    3.0
+    """
+    chosen = PERCENTILES if levels is None else check_levels(levels)
+
+    def rule(y: FloatArray, marginal: Distribution) -> FloatArray:
+        def chunk_losses(rows: slice) -> FloatArray:
+            losses = np.empty(len(y[rows]))
+            pinball.mean_loss(marginal[rows].quantile(chosen), chosen, y[rows], losses)
+            return losses
+
+        return map_row_chunks(chunk_losses, len(y), chosen.size)
+
+    return score_marginals(rule, y_true, forecast, sample_weight, per_row)
+
+
+def coverage(
+    y_true: ArrayLike,
+    forecast: Forecast,
+    nominal: float = 0.8,
+    *,
+    sample_weight: ArrayLike | None = None,
+    per_row: bool = False,
+) -> Any:
+    """The share of observations in the central interval. It should be near `nominal`.
+
+    An observation on a point mass counts by the chance that its randomised PIT falls in the
+    interval. Counting it whole would make a calibrated forecast with many zeros look too wide.
+
+    Parameters
+    ----------
+    y_true, forecast, sample_weight, per_row
+        As in :func:`crps`.
+    nominal : float, default=0.8
+        The probability that the interval holds.
+
+    Examples
+    --------
+    >>> from skprob.distributions import Normal
+    >>> from skprob.metrics import coverage
+    >>> coverage([0.5, 2.0], Normal([0.0, 0.0], 1.0), 0.8)
+    0.5
+    """
+    share = float(check_probabilities(nominal, "nominal"))
+    lower, upper = (1 - share) / 2, (1 + share) / 2
+
+    def rule(y: FloatArray, marginal: Distribution) -> FloatArray:
+        below, up_to = marginal.cdf(y, strict=True), marginal.cdf(y)
+        overlap = np.clip(up_to, lower, upper) - np.clip(below, lower, upper)
+        inside = ((lower <= below) & (below <= upper)).astype(float)
+        return np.divide(overlap, up_to - below, out=inside, where=up_to > below)
+
+    return score_marginals(rule, y_true, forecast, sample_weight, per_row)

@@ -1,0 +1,18 @@
+"""Folds that respect time, out-of-fold forecasts and backtests."""
+
+from skprob.model_selection._out_of_fold import (
+    OutOfFold,
+    backtest,
+    cross_val_predict_dist,
+    out_of_fold,
+)
+from skprob.model_selection._split import BlockKFold, RollingOrigin
+
+__all__ = [
+    "BlockKFold",
+    "OutOfFold",
+    "RollingOrigin",
+    "backtest",
+    "cross_val_predict_dist",
+    "out_of_fold",
+]

@@ -1,0 +1,239 @@
+"""Forecasts of rows that the model has not seen."""
+
+from functools import partial
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.model_selection import check_cv
+
+from skprob._parallel import run_tasks
+from skprob._tables import Column, Table, as_table, row_index, take_rows
+from skprob._validation import (
+    FloatArray,
+    IntArray,
+    as_floats,
+    check_choice,
+    check_finite,
+    check_target,
+    check_weights,
+)
+from skprob.base import check_forecaster, fit_clone, predict_dist
+from skprob.distributions import concat
+from skprob.model_selection._split import BlockKFold, Duration, RollingOrigin
+
+
+class OutOfFold(NamedTuple):
+    """The result of :func:`out_of_fold`."""
+
+    rows: IntArray
+    """Positions in ``X`` of the rows that were forecast, in rising order."""
+    forecast: Any
+    """Their distributions, or an array of point forecasts."""
+    estimators: list[Any]
+    """Each fold's fitted model, if they were asked for."""
+
+
+def out_of_fold(
+    estimator: Any,
+    X: Any,
+    y: Any,
+    *,
+    cv: Any = None,
+    method: str = "predict_dist",
+    groups: ArrayLike | None = None,
+    sample_weight: ArrayLike | None = None,
+    missing: str = "raise",
+    return_estimators: bool = False,
+    n_jobs: int | None = None,
+    verbose: bool = False,
+) -> OutOfFold:
+    """Forecast each fold with a clone fitted on its training rows.
+
+    Every estimator in skprob that learns spread, weights or dependence does it from this.
+
+    Parameters
+    ----------
+    estimator : estimator
+        A forecaster, or any regressor for ``method="predict"``.
+    X : array-like of shape (n, n_features)
+    y : array-like of shape (n,) or (n, n_outputs)
+    cv : int, splitter or iterable of splits, optional
+        A number means that many blocks of :class:`BlockKFold`; 5 by default. Test folds need
+        not cover all rows, but may not overlap.
+    method : {"predict_dist", "predict"}, default="predict_dist"
+    groups : array-like of shape (n,), optional
+        Passed to the splitter.
+    sample_weight : array-like of shape (n,), optional
+        Passed to the estimator's final step.
+    missing : {"raise", "skip"}, default="raise"
+        With ``"skip"``, rows whose `y` is NaN are forecast but not trained on.
+    return_estimators : bool, default=False
+        Keep each fold's fitted model.
+    n_jobs : int, optional
+        Folds fitted at once, through joblib.
+    verbose : bool, default=False
+        Show a progress bar.
+
+    Returns
+    -------
+    OutOfFold
+    """
+    check_choice(method, "method", ["predict_dist", "predict"])
+    check_choice(missing, "missing", ["raise", "skip"])
+    if method == "predict_dist":
+        check_forecaster(estimator)
+    table = as_table(X)
+    weights = check_weights(sample_weight, len(table))
+    measured = _measured_rows(y, len(table), missing)
+    splitter = BlockKFold(int(cv or 5)) if cv is None or isinstance(cv, Integral) else check_cv(cv)
+    positions = np.arange(len(table))
+    folds = [
+        (positions[train], positions[test]) for train, test in splitter.split(table, y, groups)
+    ]
+    folds = [(train[measured[train]], test) for train, test in folds if len(test)]
+    rows = np.concatenate([test for _, test in folds])
+    if np.unique(rows).size < rows.size:
+        raise ValueError(
+            "cv tests some rows more than once, so they have no single forecast. Use BlockKFold, "
+            "TimeSeriesSplit or RollingOrigin."
+        )
+    if not all(len(train) for train, _ in folds):
+        raise ValueError("A fold has no measured row to train on. Give more history before it.")
+
+    task = partial(_forecast_fold, estimator, table, y, weights, method, return_estimators)
+    results = run_tasks(task, folds, n_jobs=n_jobs, verbose=verbose, label="folds")
+    forecasts, models = zip(*results, strict=True)
+    order = np.argsort(rows)
+    rows = rows[order]
+    if method == "predict":
+        forecast = np.concatenate(forecasts)[order]
+    else:
+        index = row_index(table)
+        forecast = concat(forecasts)[order].with_index(rows if index is None else index[rows])
+    return OutOfFold(rows, forecast, list(models) if return_estimators else [])
+
+
+def _measured_rows(y: Any, n_rows: int, missing: str) -> np.ndarray:
+    target = check_target(y, n_rows, multi_output=True)
+    if missing == "raise" and target.shape[1] == 1:
+        check_finite(target, "y", "Drop those rows, or pass missing='skip'.")
+    return ~np.isnan(target).all(axis=1)
+
+
+def _forecast_fold(
+    estimator: Any,
+    X: Table,
+    y: Any,
+    weights: FloatArray | None,
+    method: str,
+    keep_model: bool,
+    fold: tuple[IntArray, IntArray],
+) -> tuple[Any, Any]:
+    train, test = fold
+    model = fit_clone(
+        estimator, take_rows(X, train), take_rows(y, train), take_rows(weights, train)
+    )
+    if method == "predict":
+        forecast = as_floats(model.predict(take_rows(X, test)), "The prediction")
+    else:
+        forecast = predict_dist(model, take_rows(X, test))
+    return forecast, model if keep_model else None
+
+
+def cross_val_predict_dist(
+    estimator: Any,
+    X: Any,
+    y: Any,
+    *,
+    cv: Any = None,
+    groups: ArrayLike | None = None,
+    sample_weight: ArrayLike | None = None,
+    missing: str = "raise",
+    n_jobs: int | None = None,
+    verbose: bool = False,
+) -> Any:
+    """Out-of-fold forecast distributions. The parameters are those of :func:`out_of_fold`.
+
+    Returns
+    -------
+    Distribution or Scenarios
+        The rows that `cv` tests, in the order of `X`. ``TimeSeriesSplit`` never tests the first
+        rows, so pick the observations by the forecast's ``index``: it holds the rows' labels
+        for a DataFrame and their positions for an array.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn.model_selection import TimeSeriesSplit
+    >>> from skprob import Climatology
+    >>> from skprob.model_selection import cross_val_predict_dist
+    >>> X, y = np.zeros((6, 1)), np.arange(6.0)
+    >>> forecast = cross_val_predict_dist(Climatology(), X, y, cv=TimeSeriesSplit(2))
+    >>> y[forecast.index]
+    array([2., 3., 4., 5.])
+    """
+    return out_of_fold(
+        estimator,
+        X,
+        y,
+        cv=cv,
+        groups=groups,
+        sample_weight=sample_weight,
+        missing=missing,
+        n_jobs=n_jobs,
+        verbose=verbose,
+    ).forecast
+
+
+def backtest(
+    estimator: Any,
+    X: Any,
+    y: Any,
+    *,
+    start: Any = None,
+    step: Duration | None = None,
+    end: Any = None,
+    window: Duration | None = None,
+    gap: Duration | None = None,
+    time: Column | None = None,
+    sample_weight: ArrayLike | None = None,
+    missing: str = "raise",
+    n_jobs: int | None = None,
+    verbose: bool = False,
+) -> Any:
+    """Replay history: refit at each origin, and forecast the rows up to the next one.
+
+    `start`, `step`, `end`, `window`, `gap` and `time` are those of :class:`RollingOrigin`, and
+    the other parameters those of :func:`out_of_fold`.
+
+    Returns
+    -------
+    Distribution or Scenarios
+        The joined forecast of the rows from `start` on, as from :func:`cross_val_predict_dist`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from skprob import Climatology
+    >>> from skprob.model_selection import backtest
+    >>> X = pd.DataFrame({"wind": 5.0}, index=pd.date_range("2024-01-01", "2024-04-30"))
+    >>> y = X.index.month
+    >>> forecast = backtest(Climatology(), X, y, start="2024-03-01", step="MS", window="MS")
+    >>> forecast.to_frame(0.5).loc[["2024-03-31", "2024-04-01"]]
+                0.5
+    2024-03-31  2.0
+    2024-04-01  3.0
+    """
+    cv = RollingOrigin(start=start, step=step, end=end, window=window, gap=gap, time=time)
+    return cross_val_predict_dist(
+        estimator,
+        X,
+        y,
+        cv=cv,
+        sample_weight=sample_weight,
+        missing=missing,
+        n_jobs=n_jobs,
+        verbose=verbose,
+    )

@@ -1,0 +1,205 @@
+"""Splitters for data whose errors are correlated in time."""
+
+from collections.abc import Iterator
+from datetime import timedelta
+from itertools import pairwise
+from numbers import Integral, Number
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.tseries.frequencies import to_offset
+from sklearn.model_selection import BaseCrossValidator
+from sklearn.utils import check_scalar
+
+from skprob._pickling import VersionedPickle
+from skprob._tables import Column, row_times
+from skprob._validation import IntArray, check_enough_rows
+
+Duration = str | int | timedelta | pd.DateOffset
+
+
+class BlockKFold(VersionedPickle, BaseCrossValidator):
+    """Folds made of blocks of consecutive rows.
+
+    Forecast errors are correlated for hours, so shuffled folds leak and give intervals that
+    are too narrow. Where ``X`` has timestamps, rows are ordered by them, and rows with the same
+    timestamp stay together.
+
+    Parameters
+    ----------
+    n_splits : int, default=5
+    block_size : int, optional
+        Time steps in a block; blocks go to the folds in turn. By default, and where there are
+        too few rows for it, each fold is one block.
+    time : str or int, optional
+        The column of timestamps; by default the index.
+
+    Examples
+    --------
+    >>> from skprob.model_selection import BlockKFold
+    >>> [test.tolist() for _, test in BlockKFold(2, block_size=2).split(range(8))]
+    [[0, 1, 4, 5], [2, 3, 6, 7]]
+    """
+
+    def __init__(
+        self, n_splits: int = 5, *, block_size: int | None = None, time: Column | None = None
+    ) -> None:
+        self.n_splits = n_splits
+        self.block_size = block_size
+        self.time = time
+
+    def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
+        """The number of folds."""
+        return self.n_splits
+
+    def split(
+        self, X: Any, y: Any = None, groups: Any = None
+    ) -> Iterator[tuple[IntArray, IntArray]]:
+        """Yield the positions of each fold's training and test rows."""
+        check_scalar(self.n_splits, "n_splits", Integral, min_val=2)
+        times = row_times(X, self.time)
+        step = np.arange(len(X)) if times is None else pd.factorize(times, sort=True)[0]
+        n_steps = int(step.max(initial=-1)) + 1
+        check_enough_rows(n_steps, self.n_splits, f"A split into {self.n_splits} blocks of time")
+        fold = step * self.n_splits // n_steps
+        if self.block_size is not None:
+            check_scalar(self.block_size, "block_size", Integral, min_val=1)
+            if self.block_size * self.n_splits <= n_steps:
+                fold = step // self.block_size % self.n_splits
+        for number in range(self.n_splits):
+            yield np.flatnonzero(fold != number), np.flatnonzero(fold == number)
+
+
+class RollingOrigin(VersionedPickle, BaseCrossValidator):
+    """Train before an origin, test from it up to the next one, and move on.
+
+    Times come from the index of ``X`` or its column `time`, and durations are pandas
+    frequencies such as ``"36h"``, ``"7D"`` or ``"MS"``. Where ``X`` has no timestamps, all
+    are numbers of rows.
+
+    Parameters
+    ----------
+    start : timestamp or int, optional
+        The first origin, in the zone of ``X`` unless it has its own. By default the middle row.
+    step : duration, optional
+        The time between origins. By default there are four origins.
+    end : timestamp or int, optional
+        Rows from here on are not tested.
+    window : duration, optional
+        The length of a sliding training period. By default it expands from the first row.
+    gap : duration, optional
+        Time left out between the training period and the origin, for measurements that would
+        not have arrived when the forecast was made.
+    time : str or int, optional
+        The column of timestamps; by default the index.
+
+    Examples
+    --------
+    >>> from skprob.model_selection import RollingOrigin
+    >>> for train, test in RollingOrigin(start=4, step=2, window=3, gap=1).split(range(8)):
+    ...     print(train, test)
+    [0 1 2] [4 5]
+    [2 3 4] [6 7]
+    """
+
+    def __init__(
+        self,
+        *,
+        start: Any = None,
+        step: Duration | None = None,
+        end: Any = None,
+        window: Duration | None = None,
+        gap: Duration | None = None,
+        time: Column | None = None,
+    ) -> None:
+        self.start = start
+        self.step = step
+        self.end = end
+        self.window = window
+        self.gap = gap
+        self.time = time
+
+    def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
+        """The number of origins that have rows to test."""
+        return sum(1 for _ in self.split(X))
+
+    def split(
+        self, X: Any, y: Any = None, groups: Any = None
+    ) -> Iterator[tuple[IntArray, IntArray]]:
+        """Yield the positions of each origin's training and test rows."""
+        times = row_times(X, self.time)
+        if times is None:
+            times = pd.RangeIndex(len(X))
+        start = (
+            times.sort_values()[len(times) // 2]
+            if self.start is None
+            else _moment(self.start, "start", times)
+        )
+        tested = times >= start
+        if self.end is not None:
+            tested &= times < _moment(self.end, "end", times)
+        if not tested.any():
+            raise ValueError(
+                f"No row lies between start={start} and end={self.end}: X runs from "
+                f"{times.min()} to {times.max()}."
+            )
+        origins = self._origins(start, times[tested].unique().sort_values())
+        for origin, following in pairwise([*origins, None]):
+            test = tested & (times >= origin)
+            if following is not None:
+                test &= times < following
+            if test.any():
+                yield self._training_rows(times, origin), np.flatnonzero(test)
+
+    def _origins(self, start: Any, tested: pd.Index) -> list[Any]:
+        if self.step is None:
+            return sorted({start, *tested[np.arange(1, 4) * len(tested) // 4]})
+        step = _duration(self.step, "step", tested)
+        if isinstance(step, int):
+            return list(range(start, tested[-1] + 1, step))
+        return sorted({start, *pd.date_range(start, tested[-1], freq=step)})
+
+    def _training_rows(self, times: pd.Index, origin: Any) -> IntArray:
+        cut_off = origin - _duration(self.gap, "gap", times) if self.gap else origin
+        known = times < cut_off
+        if self.window is not None:
+            known &= times >= cut_off - _duration(self.window, "window", times)
+        if not known.any():
+            raise ValueError(
+                f"No row is left to train on for the origin {origin}: X begins at {times.min()}. "
+                "Choose a later start, a shorter gap or a longer window."
+            )
+        return np.flatnonzero(known)
+
+
+def _check_kind(value: Any, name: str, times: pd.Index, example: str) -> bool:
+    """Whether `value` counts rows, as it must exactly where there are no timestamps."""
+    if isinstance(times, pd.DatetimeIndex):
+        if isinstance(value, Number):
+            raise ValueError(f"X has timestamps, so give {name} as a time, such as {example!r}.")
+        return False
+    if not isinstance(value, Integral):
+        raise ValueError(
+            f"{name}={value!r} needs timestamps. Give X a DatetimeIndex, name a column with "
+            f"time=, or give {name} as a number of rows."
+        )
+    return True
+
+
+def _moment(value: Any, name: str, times: pd.Index) -> Any:
+    if _check_kind(value, name, times, "2024-07-01"):
+        return int(value)
+    moment = pd.Timestamp(value)
+    if moment.tz is None:
+        return moment.tz_localize(times.tz)
+    if times.tz is None:
+        raise ValueError(f"{name} has a time zone and X has none. Give both a zone, or neither.")
+    return moment.tz_convert(times.tz)
+
+
+def _duration(value: Any, name: str, times: pd.Index) -> Any:
+    length = int(value) if _check_kind(value, name, times, "7D") else to_offset(value)
+    if times[0] + length <= times[0]:
+        raise ValueError(f"{name} must be positive; got {value!r}.")
+    return length
