@@ -7,14 +7,15 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.signal import lfilter
 from sklearn.metrics.pairwise import haversine_distances
-from sklearn.utils import Bunch, check_random_state, check_scalar
+from sklearn.utils import Bunch, check_scalar
+
+from skprob._validation import Seed, check_memory, check_rng
 
 _EARTH_RADIUS = 6371.0  # km
 _CENTRE = (52.0, 10.0)  # Degrees north and east.
 _CUT_IN, _RATED = 2.7, 12.5  # m/s
 _PREVAILING = 2.5 + 1j  # Winds are complex numbers, u + iv, in m/s.
 _WEATHER_SIZE = 600.0  # km
-_MOST_VALUES = 5e8  # 4 GB of floats.
 
 
 def make_wind_farms(
@@ -29,7 +30,7 @@ def make_wind_farms(
     drift: float = 0.0,
     last_power: bool = False,
     return_X_y: bool = False,
-    random_state: int | np.random.RandomState | None = None,
+    random_state: Seed = None,
 ) -> Bunch | tuple[pd.DataFrame, pd.Series | pd.DataFrame]:
     """Simulate the hourly power of wind farms, and weather forecasts for them.
 
@@ -63,7 +64,7 @@ def make_wind_farms(
         Add a column ``last_power``: what was measured when the row's run was issued.
     return_X_y : bool, default=False
         Return ``(X, y)`` instead of a Bunch.
-    random_state : int or RandomState, optional
+    random_state : int, RandomState or Generator, optional
 
     Returns
     -------
@@ -106,13 +107,10 @@ def make_wind_farms(
             f"got {area_km}, {correlation_km} and {drift}."
         )
     n_hours = 24 * n_days
-    n_values = n_farms * (n_hours * (5 * n_weather_models + 10) + 4 * n_farms)
-    if n_values > _MOST_VALUES:
-        raise ValueError(
-            f"This needs about {n_values * 8e-9:.0f} GB. Ask for fewer farms, days or models."
-        )
+    values_per_farm = n_hours * (5 * n_weather_models + 10) + 4 * n_farms
+    check_memory((n_farms, values_per_farm), "Ask for fewer farms, days or weather models.")
 
-    rng = np.random.default_rng(check_random_state(random_state).randint(2**31 - 1))
+    rng = check_rng(random_state)
     sites = _scatter_sites(n_farms, area_km, capacity, rng)
     distance = _EARTH_RADIUS * haversine_distances(np.radians(sites[["latitude", "longitude"]]))
     weather, errors = _Field(distance / _WEATHER_SIZE, rng), _Field(distance / correlation_km, rng)
@@ -229,5 +227,5 @@ def _power_curve(speed: NDArray) -> NDArray:
 
 def _error_size(rank: int, lead: NDArray, speed: NDArray) -> NDArray:
     """Standard deviation in m/s of each component of a weather model's error."""
-    by_lead = 0.7 + 0.25 * np.sqrt(rank) + 0.6 * np.sqrt(lead[:, None] / 24)
+    by_lead = 0.7 + 0.2 * rank + 0.6 * np.sqrt(lead[:, None] / 24)
     return by_lead * (1 + (-1) ** rank * 0.25 * np.tanh((speed - 7.5) / 3))

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 HOUR = 3600.0
+_TIME_NAMES = ("time", "timestamp", "datetime", "valid_time")
 GAP = 1.5  # In steps: more than the jitter of a logger's clock, less than a missing row.
 
 
@@ -65,6 +66,10 @@ def find_time(table: pd.DataFrame, groups: Sequence[str]) -> tuple[bool, str | N
     names = [name for name in names if name not in groups]
     if len(names) > 1 and "time" not in names:
         raise ValueError(f"Set time= to the one of {names} for which a row is valid.")
+    if not names:
+        # Stamps left as text would pass through, and become a category for every row.
+        text = table.select_dtypes(exclude=["number", "timedelta", "category", "bool"]).columns
+        names = [name for name in text if name.lower() in _TIME_NAMES and name not in groups]
     if not names:
         return False, None
     return True, "time" if "time" in names else names[0]

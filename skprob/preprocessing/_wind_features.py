@@ -10,18 +10,26 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
+from skprob._pickling import VersionedPickle
+from skprob._tables import Table, check_table, column_positions
+from skprob._validation import check_choice
 from skprob.preprocessing._timeline import HOUR, RowTimes, Timeline, find_time, listed, typical_step
-from skprob.preprocessing._winds import choose_main, describe_wind, find_winds, hub_winds
+from skprob.preprocessing._winds import (
+    choose_main,
+    describe_wind,
+    find_winds,
+    hub_winds,
+    warn_of_radians,
+)
 
 _CALM = 0.1  # Floor on speeds in the shear, which is a ratio.
-_DIRECTIONS = ("sincos", "degrees", "components")
 
 Features = Iterator[tuple[str, NDArray]]
 
 
-class WindFeatures(TransformerMixin, BaseEstimator):
+class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
     """Turn forecast wind into features for a power model.
 
     Every wind gives its speed and direction, and every two adjacent heights of one *source* (a
@@ -51,7 +59,8 @@ class WindFeatures(TransformerMixin, BaseEstimator):
         the source with no name, or else those with the most heights, unless they are over four.
     time : str or int, optional
         The column or index level with the time for which a row is valid. By default a
-        ``DatetimeIndex``, or else the only datetime column, or the one called ``time``.
+        ``DatetimeIndex``, or else the only datetime column, or the one called ``time``. Text
+        must be in ISO 8601.
     groups : str, int or list, optional
         Columns or index levels that tell apart the runs or sites of a long table, such as
         ``["site", "issue_time"]``. They are left out of the output, as datetime columns are.
@@ -129,19 +138,23 @@ class WindFeatures(TransformerMixin, BaseEstimator):
     def fit_transform(self, X: ArrayLike, y: object = None) -> pd.DataFrame | NDArray:
         """Fit, and return the features of `X`."""
         self._check_parameters()
-        table = self._as_table(X, reset=True)
-        self._read_layout(table)
+        given = check_table(self, X, reset=True)
+        numbered = [f"x{position}" for position in range(given.shape[1])]
+        self._names_in = list(getattr(self, "feature_names_in_", numbered))
+        table = self._named(given)
+        self._read_layout(table, given)
         times = self._row_times(table)
         self._zoned = times is not None and times.zoned
         self._steps: dict[str, float | None] = {}
         features = self._features(table, times, learn=True)
         self._names_out = list(features.columns)
-        return features if isinstance(X, pd.DataFrame) else features.to_numpy()
+        return features if isinstance(given, pd.DataFrame) else features.to_numpy()
 
     def transform(self, X: ArrayLike) -> pd.DataFrame | NDArray:
         """Return the features of `X`, in its order: a DataFrame on its index, or an array."""
         check_is_fitted(self)
-        table = self._as_table(X, reset=False)
+        given = check_table(self, X, reset=False)
+        table = self._named(given)
         times = self._row_times(table)
         if times is not None and times.zoned != self._zoned:
             raise ValueError(
@@ -149,7 +162,7 @@ class WindFeatures(TransformerMixin, BaseEstimator):
                 "hours of the day may not match. Give both a zone with tz_localize."
             )
         features = self._features(table, times, learn=False)
-        return features if isinstance(X, pd.DataFrame) else features.to_numpy()
+        return features if isinstance(given, pd.DataFrame) else features.to_numpy()
 
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> NDArray:
         """Return the names of the features: those made here, then those passed through."""
@@ -173,8 +186,7 @@ class WindFeatures(TransformerMixin, BaseEstimator):
         return tags
 
     def _check_parameters(self) -> None:
-        if self.direction not in _DIRECTIONS:
-            raise ValueError(f"direction must be one of {_DIRECTIONS}, not {self.direction!r}.")
+        check_choice(self.direction, "direction", ("sincos", "degrees", "components"))
         if not isinstance(self.hour_harmonics, int | np.integer) or self.hour_harmonics < 0:
             raise ValueError(f"hour_harmonics must be 0, 1, 2 ..., not {self.hour_harmonics!r}.")
         for name in ("lags", "windows", "step"):
@@ -182,41 +194,30 @@ class WindFeatures(TransformerMixin, BaseEstimator):
             if hours.dtype.kind not in "iuf" or not np.all(hours > 0):
                 raise ValueError(f"{name} takes hours above zero, not {getattr(self, name)!r}.")
 
-    def _as_table(self, X: ArrayLike, *, reset: bool) -> pd.DataFrame:
-        if isinstance(X, pd.DataFrame):
-            validate_data(self, X, reset=reset, skip_check_array=True)
-            if X.empty:
-                raise ValueError(f"X is empty: its shape is {X.shape}.")
-            if X.columns.has_duplicates:
-                repeated = list(X.columns[X.columns.duplicated()])
-                raise ValueError(f"X has several columns called {repeated}. Rename or drop them.")
-            table = X.copy(deep=False)
-        else:
-            table = pd.DataFrame(validate_data(self, X, reset=reset, ensure_all_finite="allow-nan"))
-        if reset:
-            numbered = [f"x{position}" for position in range(table.shape[1])]
-            self._names_in = list(getattr(self, "feature_names_in_", numbered))
+    def _named(self, given: Table) -> pd.DataFrame:
+        table = pd.DataFrame(given).copy(deep=False)
         table.columns = self._names_in
+        if table.columns.has_duplicates:
+            repeated = list(table.columns[table.columns.duplicated()])
+            raise ValueError(f"X has several columns called {repeated}. Rename or drop them.")
         return table
 
-    def _read_layout(self, table: pd.DataFrame) -> None:
+    def _read_layout(self, table: pd.DataFrame, given: Table) -> None:
         """Decide what each column is: time, group, wind or passed through."""
 
-        def name_of(key: str | int) -> str:
-            if key in table.columns:
-                return str(key)
-            if isinstance(key, int | np.integer) and -table.shape[1] <= key < table.shape[1]:
-                return table.columns[key]
-            raise ValueError(f"X has no column {key!r}; its columns are {list(table.columns)}.")
+        def name_of(key: str | int, parameter: str = "winds") -> str:
+            return self._names_in[column_positions(given, [key], parameter)[0]]
 
-        def name_or_level(key: str | int) -> str:
-            return key if isinstance(key, str) and key in table.index.names else name_of(key)
+        def name_or_level(key: str | int, parameter: str) -> str:
+            is_level = isinstance(key, str) and key in table.index.names
+            return str(key) if is_level else name_of(key, parameter)
 
-        self._groups = [name_or_level(key) for key in listed(self.groups)]
-        self._timed, self._time = True, None if self.time is None else name_or_level(self.time)
+        self._groups = [name_or_level(key, "groups") for key in listed(self.groups)]
         if self.time is None:
             self._timed, self._time = find_time(table, self._groups)
-        kept = {name_of(key) for key in listed(self.passthrough)}
+        else:
+            self._timed, self._time = True, name_or_level(self.time, "time")
+        kept = {name_of(key, "passthrough") for key in listed(self.passthrough)}
         used: set[Hashable] = {self._time, *self._groups}
         used |= set(table.select_dtypes(["datetime", "datetimetz"]).columns)
 
@@ -226,12 +227,14 @@ class WindFeatures(TransformerMixin, BaseEstimator):
             for columns in listed(heights)
         ]
         taken = used | kept | {column for wind in winds for column in wind.columns.values()}
+        taken |= set(table.select_dtypes("category").columns)
         winds += find_winds([column for column in table.columns if column not in taken])
         self._winds = {wind.name: wind for wind in winds}
         if len(self._winds) < len(winds):
             raise ValueError("Two winds have the same source and height. Change one in winds=.")
         used |= {column for wind in winds for column in wind.columns.values()}
         self._passed = [column for column in table.columns if column in kept or column not in used]
+        warn_of_radians(winds, table)
         self.winds_ = {wind.name: dict(wind.columns) for wind in winds}
         self.main_ = [wind.name for wind in choose_main(winds, listed(self.main))]
 

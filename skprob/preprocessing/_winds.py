@@ -1,6 +1,7 @@
 """Which columns of a table describe which wind, and the values they hold."""
 
 import re
+import warnings
 from collections import Counter
 from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import dataclass, field
@@ -9,6 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+
+from skprob._validation import as_floats
 
 ROLES = ("u", "v", "speed", "direction", "direction_towards")
 
@@ -73,23 +76,29 @@ class Wind:
 
 
 def _read_column(table: pd.DataFrame, column: str, role: str) -> NDArray:
-    way_out = f"or, if the column is not a wind, set passthrough=[{column!r}]."
-    try:
-        values = table[column].to_numpy(dtype=float, na_value=np.nan)
-    except (TypeError, ValueError) as error:
-        raise ValueError(
-            f"Column {column!r} is read as a wind's {role}, but is not numeric. Convert it, "
-            + way_out
-        ) from error
+    values = as_floats(table[column], f"Column {column!r}, read as a wind's {role},")
     lowest = 0 if role == "speed" else -_FASTEST_WIND
     wrong = (values < lowest) | (values > _FASTEST_WIND)
     if wrong.any():
         raise ValueError(
             f"Column {column!r} is read as a wind's {role}, but {wrong.sum()} of its values cannot "
             f"be one, such as {values[wrong][0]:g}. Replace marks for missing values with NaN, "
-            + way_out
+            f"or, if the column is not a wind, set passthrough=[{column!r}]."
         )
     return values
+
+
+def warn_of_radians(winds: Iterable[Wind], table: pd.DataFrame) -> None:
+    """Warn of directions that vary but, over many rows, never pass 2 pi."""
+    for wind in winds:
+        for role in {"direction", "direction_towards"} & set(wind.columns):
+            sizes = np.unique(np.abs(_read_column(table, wind.columns[role], role)))
+            if len(sizes) > 20 and np.nanmax(sizes) <= 2 * np.pi + 0.01:
+                warnings.warn(
+                    f"Column {wind.columns[role]!r} is read as degrees but looks like radians. "
+                    "Convert it with numpy.degrees.",
+                    stacklevel=2,
+                )
 
 
 def parse_name(column: str, others: Container[str] = ()) -> tuple[str, str, float | None] | None:

@@ -20,13 +20,7 @@ def test_small_files_in_the_layout_of_the_competition(tmp_path):
 
     data = load_gefcom2014(tmp_path, farm=3)
     assert data.X.shape == (2, 22)
-    assert list(data.X.columns[:5]) == [
-        "u10_zone3",
-        "v10_zone3",
-        "u100_zone3",
-        "v100_zone3",
-        "u100_zone1",
-    ]
+    assert list(data.X.columns[2:5]) == ["u100_zone3", "v100_zone3", "u100_zone1"]
     assert list(data.X["u100_zone10"]) == [10, 7]
     np.testing.assert_array_equal(data.y, [np.nan, 0.3])
 

@@ -66,6 +66,11 @@ def test_errors_are_alike_at_nearby_farms():
     assert correlation[distance > 350].mean() < 0.15
 
 
+def test_a_request_too_large_is_refused_at_once():
+    with pytest.raises(MemoryError, match="fewer farms"):
+        make_wind_farms(10**6)
+
+
 def test_drift_grows_steadily():
     plain, drifting = (make_wind_farms(n_days=10, drift=d, random_state=0) for d in (0, 0.3))
     assert_allclose(drifting.X["u100"] / plain.X["u100"], np.linspace(1, 1.3, 241)[1:])
@@ -79,7 +84,6 @@ def test_drift_grows_steadily():
         ({"area_km": -1}, "area_km"),
         ({"capacity": [1, 2]}, "capacity"),
         ({"capacity": "big"}, "capacity"),
-        ({"n_farms": 100_000}, "GB"),
     ],
 )
 def test_bad_input(options, message):

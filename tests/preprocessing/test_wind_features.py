@@ -138,6 +138,7 @@ def test_a_clock_change_changes_nothing(day):
     )
     as_text = local.reset_index(drop=True).assign(when=local.index.astype(str))
     assert_allclose(features(time="when").fit_transform(as_text), out)
+    assert_allclose(features().fit_transform(as_text.rename(columns={"when": "Timestamp"})), out)
 
 
 def test_a_missing_wind_stays_in_its_own_row_and_source():
@@ -185,7 +186,7 @@ def test_groups_keep_runs_and_sites_apart_and_leave_a_numeric_table():
 
 
 def test_other_columns_pass_through_with_their_dtype():
-    X = hourly([1, 2]).assign(lead_hours=[1, 2], state=pd.Categorical(["on", "off"]))
+    X = hourly([1, 2]).assign(lead_hours=[1, 2], direction=pd.Categorical(["N", "SW"]))
     X["T [°C]"], X["age"] = [np.nan, 3.0], pd.to_timedelta(["90min", "2h"])
     before = X.copy()
     fitted = features().fit(X)
@@ -218,8 +219,8 @@ def test_choice_of_main_winds():
     [
         ({}, hourly([1, -999]), "'wind_speed'.*-999"),
         ({}, hourly([1, np.inf]), "'wind_speed'.*inf"),
-        ({}, hourly([]), "empty"),
-        ({}, pd.DataFrame({"ws": ["calm"]}), "'ws'.*not numeric"),
+        ({}, hourly([]), "at least one row"),
+        ({}, pd.DataFrame({"ws": ["calm"]}), "'ws'.*numbers only"),
         ({}, pd.DataFrame({"ws": [1], "wind_speed": [1]}), "same wind"),
         ({}, hourly([1]).assign(hour_sin=0), "hour_sin.*twice"),
         ({}, hourly([1]).set_axis(pd.DatetimeIndex([None])), "lacks 1 timestamps"),
@@ -236,6 +237,11 @@ def test_choice_of_main_winds():
 def test_bad_input(parameters, X, message):
     with pytest.raises(ValueError, match=message):
         features(**parameters).fit(X)
+
+
+def test_radians_get_a_warning():
+    with pytest.warns(UserWarning, match="looks like radians"):
+        features().fit(pd.DataFrame({"wind_direction": np.linspace(0, 6, 50)}))
 
 
 def test_times_unlike_those_in_training():
