@@ -1,0 +1,76 @@
+"""What all plots share: their axes, and rows laid out along time."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from skprob._optional import import_extra
+from skprob.preprocessing._timeline import GAP, typical_step
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def get_axes(ax: "Axes | None", figsize: tuple[float, float] | None = None) -> "Axes":
+    """Return `ax`, or else the axes of a new figure."""
+    if ax is not None:
+        return ax
+    pyplot = import_extra("matplotlib.pyplot", "plot")
+    return pyplot.subplots(figsize=figsize, layout="constrained")[1]
+
+
+def format_dates(ax: "Axes", timezone: object = None) -> None:
+    """Give the x axis short date labels, on the clock of `timezone`."""
+    dates = import_extra("matplotlib.dates", "plot")
+    locator = dates.AutoDateLocator(tz=timezone)
+    ax.xaxis.set_major_locator(locator)
+    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=timezone))
+
+
+def plain(text: object) -> str:
+    """Return a user's label so that matplotlib does not read mathematics into it."""
+    return str(text).replace("$", r"\$")
+
+
+class RowAxis:
+    """An x axis for rows, on which lines run in order and break at gaps.
+
+    Draw ``ax.plot(axis.x, axis.arrange(values))``, then call ``axis.label(ax)``. An index that
+    holds neither times nor numbers, or None, gives the rows' positions.
+    """
+
+    def __init__(self, index: pd.Index | None, n_rows: int) -> None:
+        if isinstance(index, pd.PeriodIndex):
+            index = index.to_timestamp()
+        elif isinstance(index, pd.TimedeltaIndex):
+            index = (index.total_seconds() / 3600).rename(f"{index.name or 'Time'} (h)")
+        if index is None or index.dtype.kind not in "Miuf":
+            index = pd.RangeIndex(n_rows)
+        if index.has_duplicates or index.hasnans:
+            raise ValueError(
+                "The index has repeated or missing values, so the rows do not make one line. "
+                "Select one run or site first, as in forecast[rows]."
+            )
+        self.index = index
+        order = index.argsort()
+        # The values of an index with a zone are in UTC, which is what matplotlib takes them for.
+        x = np.asarray(index.values)[order]
+        position = (x - x[:1]).astype(float)
+        step = typical_step(position, np.zeros(n_rows)) or np.inf
+        self._gaps = np.flatnonzero(np.diff(position) > GAP * step) + 1
+        self._order = order
+        self.x = np.insert(x, self._gaps, x[self._gaps])
+
+    def arrange(self, values: NDArray) -> NDArray:
+        """Put rows in the order of `x`, with a row of NaN at each gap."""
+        return np.insert(np.asarray(values, dtype=float)[self._order], self._gaps, np.nan, axis=0)
+
+    def label(self, ax: "Axes") -> None:
+        """Set the label and the ticks of the x axis."""
+        if isinstance(self.index, pd.DatetimeIndex):
+            format_dates(ax, self.index.tz)
+            ax.set_xlabel("Time" if self.index.tz is None else f"Time ({self.index.tz})")
+        else:
+            ax.set_xlabel(plain(self.index.name or "Row"))
