@@ -2,11 +2,12 @@
 
 from skprob._version import __version__
 from skprob.base import predict_dist
-from skprob.forecasters import Climatology
+from skprob.forecasters import Climatology, QuantileGBT
 from skprob.preprocessing import WindFeatures
 
 __all__ = [
     "Climatology",
+    "QuantileGBT",
     "WindFeatures",
     "__version__",
     "predict_dist",

@@ -1,0 +1,237 @@
+"""The estimator: its parameters, and the choice between the two strategies."""
+
+from collections.abc import Mapping
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import BaseEstimator
+from sklearn.model_selection import check_cv
+from sklearn.utils import Tags, check_scalar
+from sklearn.utils.validation import check_is_fitted
+
+from skprob._parallel import map_row_chunks
+from skprob._tables import (
+    Table,
+    as_table,
+    check_features,
+    row_index,
+    row_times,
+    take_rows,
+    time_order,
+)
+from skprob._validation import (
+    PERCENTILES,
+    Bounds,
+    Seed,
+    check_bounds,
+    check_choice,
+    check_enough_rows,
+    check_levels,
+    check_memory,
+    check_rng,
+    check_target,
+    check_weights,
+)
+from skprob.base import ForecasterMixin
+from skprob.distributions import Quantiles
+from skprob.forecasters._gbt._boosting import Training
+from skprob.forecasters._gbt._independent import IndependentQuantiles
+from skprob.forecasters._gbt._joint import JointQuantiles
+from skprob.forecasters._gbt._settings import TREE_PARAMETERS, booster_params, settings_by_level
+from skprob.model_selection import BlockKFold
+
+
+class QuantileGBT(ForecasterMixin, BaseEstimator):
+    """Quantiles from gradient boosted trees, grown by LightGBM.
+
+    The ``"joint"`` strategy costs about the same for any number of levels. Boosters with the
+    Huber loss, one for each fold of `cv`, make a point forecast. The targets of rows with a
+    similar out-of-fold point forecast give a first distribution. Small trees with a vector in
+    each leaf then correct all its levels at once, following the pinball loss.
+
+    The ``"independent"`` strategy fits one booster with the pinball loss to each level.
+
+    Quantiles never cross or leave the bounds. A smallest or largest target that occurs more
+    than once, such as zero power, is a point mass: quantiles tie on it and never pass it.
+    Features may be categorical or NaN. In a column that had no NaN in training, NaN stands for
+    its median.
+
+    Parameters
+    ----------
+    levels : array-like, optional
+        The levels to forecast: by default 0.01, 0.02 ... 0.99, or 0.05, 0.1 ... 0.95 for the
+        independent strategy.
+    bounds : tuple of (float or None), optional
+        The limits of the target, ``(0, capacity)`` for power.
+    strategy : {"joint", "independent"}, default="joint"
+    n_estimators : int, default=100
+        Trees in each booster: that of a fold, or that of a level.
+    learning_rate : float, default=0.15
+    num_leaves : int, default=31
+    max_depth : int, optional
+    min_child_samples : int, optional
+        The fewest rows in a leaf. By default it grows with the data, from 2 to 30.
+    subsample : float, default=1.0
+        The share of rows that each tree sees.
+    colsample_bytree : float, optional
+        The share of features that each tree sees. By default 0.3, but at least ten features.
+    reg_lambda : float, default=0.0
+        LightGBM's L2 penalty on the leaves.
+    extra_trees : bool, default=True
+        Try one random threshold for each feature at a split, which gives smoother curves.
+    level_params : dict, optional
+        For the independent strategy, other values of the parameters from `n_estimators` to
+        `extra_trees` at some levels, such as ``{0.05: {"num_leaves": 7}}``.
+    n_refinements : int, default=30
+        For the joint strategy, the rounds of correction, each of two trees. With 0 the
+        distribution depends on the features only through the point forecast.
+    cv : int or splitter, default=4
+        For the joint strategy, the folds. A number deals out blocks of consecutive rows, a week
+        long for 18 months of hours, in the order of the timestamps if `X` has them.
+    random_state : int, RandomState or Generator, optional
+        Makes the fit repeatable, for any number of threads.
+    verbose : bool, default=False
+        Show a progress bar.
+
+    Attributes
+    ----------
+    levels_ : ndarray of shape (n_levels,)
+        In rising order.
+    feature_importances_ : ndarray of shape (n_features,)
+        Each feature's share of the gain from all splits; for the joint strategy, from those of
+        the point forecast.
+    categories_ : dict
+        The labels of each categorical column, by its position.
+    n_features_in_ : int
+    feature_names_in_ : ndarray of str
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skprob import QuantileGBT
+    >>> rng = np.random.default_rng(0)
+    >>> wind = rng.uniform(0, 16, (2000, 1))
+    >>> power = np.clip((wind[:, 0] + rng.normal(size=2000) - 3) / 10, 0, 1)
+    >>> model = QuantileGBT(bounds=(0, 1), random_state=0).fit(wind, power)
+    >>> model.predict_dist([[1], [8], [15.5]]).quantile([0.15, 0.5, 0.85]).round(1)
+    array([[0. , 0. , 0. ],
+           [0.4, 0.5, 0.6],
+           [1. , 1. , 1. ]])
+    """
+
+    def __init__(
+        self,
+        *,
+        levels: ArrayLike | None = None,
+        bounds: Bounds = None,
+        strategy: str = "joint",
+        n_estimators: int = 100,
+        learning_rate: float = 0.15,
+        num_leaves: int = 31,
+        max_depth: int | None = None,
+        min_child_samples: int | None = None,
+        subsample: float = 1.0,
+        colsample_bytree: float | None = None,
+        reg_lambda: float = 0.0,
+        extra_trees: bool = True,
+        level_params: Mapping[float, Mapping[str, Any]] | None = None,
+        n_refinements: int = 30,
+        cv: Any = 4,
+        random_state: Seed = None,
+        verbose: bool = False,
+    ) -> None:
+        self.levels = levels
+        self.bounds = bounds
+        self.strategy = strategy
+        self.n_estimators = n_estimators
+        self.learning_rate = learning_rate
+        self.num_leaves = num_leaves
+        self.max_depth = max_depth
+        self.min_child_samples = min_child_samples
+        self.subsample = subsample
+        self.colsample_bytree = colsample_bytree
+        self.reg_lambda = reg_lambda
+        self.extra_trees = extra_trees
+        self.level_params = level_params
+        self.n_refinements = n_refinements
+        self.cv = cv
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Grow the trees. The scale of `sample_weight` does not matter."""
+        check_choice(self.strategy, "strategy", ["joint", "independent"])
+        check_scalar(self.n_refinements, "n_refinements", Integral, min_val=0)
+        joint = self.strategy == "joint"
+        if joint and self.level_params:
+            raise ValueError("level_params needs a booster a level: set strategy='independent'.")
+        default_levels = PERCENTILES if joint else PERCENTILES[4::5]
+        levels = np.sort(check_levels(default_levels if self.levels is None else self.levels))
+
+        table = as_table(X)
+        features = check_features(self, table, reset=True, allow_nan=True)
+        target = check_target(y, len(table), self.bounds)
+        weights = check_weights(sample_weight, len(table))
+        weights = np.ones(len(table)) if weights is None else weights
+        rows = time_order(table)
+        rows = rows[weights[rows] > 0]
+        check_enough_rows(len(rows), 2, "QuantileGBT")
+        training = Training(features[rows], target[rows], weights[rows], list(self.categories_))
+
+        support = training.support(*check_bounds(self.bounds))
+        rng = check_rng(self.random_state)
+        settings = {name: getattr(self, name) for name in TREE_PARAMETERS}
+        self._model: JointQuantiles | IndependentQuantiles
+        if joint:
+            params = booster_params(settings, training, rng)
+            folds = self._folds(table, target, rows)
+            self._model = JointQuantiles(
+                training, support, levels, params, folds, self.n_refinements, rng, self.verbose
+            )
+        else:
+            by_level = settings_by_level(settings, self.level_params, levels)
+            each = [booster_params(settings, training, rng) for settings in by_level]
+            self._model = IndependentQuantiles(training, support, levels, each, rng, self.verbose)
+        # LightGBM would read as zero a NaN in a column where it has seen none.
+        self._stand_ins = np.median(training.X, axis=0)
+        self._stand_ins[training.categorical] = np.nan
+        self.levels_ = levels
+        self.feature_importances_ = self._model.gains / (self._model.gains.sum() or 1)
+        return self
+
+    def predict_dist(self, X: Any) -> Quantiles:
+        """The forecast distribution of each row of `X`."""
+        check_is_fitted(self, "levels_")
+        features = check_features(self, X, reset=False, allow_nan=True)
+        check_memory((len(features), len(self.levels_)), "Forecast a slice of rows at a time.")
+
+        def forecast(rows: slice) -> NDArray:
+            chunk = features[rows]
+            return self._model.quantiles(np.where(np.isnan(chunk), self._stand_ins, chunk))
+
+        values = map_row_chunks(forecast, len(features), features.shape[1] + len(self.levels_))
+        return Quantiles(values, self.levels_, self.bounds, index=row_index(X))
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+    def _folds(self, table: Table, target: NDArray, rows: NDArray) -> list[tuple[NDArray, NDArray]]:
+        """Each fold's training and test rows, as positions among `rows`."""
+        if isinstance(self.cv, Integral):
+            check_scalar(self.cv, "cv", Integral, min_val=2)
+            times = row_times(table)
+            n_steps = len(rows) if times is None else times[rows].nunique()
+            splitter = BlockKFold(int(self.cv), block_size=round(1.5 * n_steps**0.5))
+            return list(splitter.split(take_rows(table, rows)))
+        positions = np.arange(len(table))
+        folds = [
+            tuple(np.flatnonzero(np.isin(rows, positions[part])) for part in fold)
+            for fold in check_cv(self.cv).split(table, target)
+        ]
+        if not all(len(train) and len(test) for train, test in folds):
+            raise ValueError("A fold of cv has no rows with a weight above zero. Use fewer folds.")
+        return [(train, test) for train, test in folds]

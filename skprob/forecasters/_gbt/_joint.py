@@ -1,0 +1,64 @@
+"""All levels from one model: a point forecast, a first distribution, and its refinement."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from skprob._pickling import VersionedPickle
+from skprob.forecasters._gbt._boosting import Params, Training, Trees, boost, side_by_side
+from skprob.forecasters._gbt._first_guess import FirstGuess
+from skprob.forecasters._gbt._refinement import Refinement
+
+_HUBER_THRESHOLD = 0.4  # In spreads of y.
+
+
+class JointQuantiles(VersionedPickle):
+    """The three stages of the joint strategy."""
+
+    def __init__(
+        self,
+        training: Training,
+        support: tuple[float, float],
+        levels: NDArray,
+        params: Params,
+        folds: Sequence[tuple[NDArray, NDArray]],
+        n_refinements: int,
+        rng: np.random.Generator,
+        verbose: bool,
+    ) -> None:
+        self.levels = levels
+        label, _, _ = training.standardized()
+        data = training.binned(label, params)
+        subsets = [data.subset(train).construct() for train, _ in folds]
+        seeds = rng.integers(2**31 - 1, size=len(folds))
+        point = np.full(len(label), np.nan)
+
+        def fit(fold: int) -> Trees:
+            loss = {"objective": "huber", "alpha": _HUBER_THRESHOLD, "seed": seeds[fold]}
+            return Trees(boost(params | loss, subsets[fold]))
+
+        self.boosters = side_by_side(fit, len(folds), verbose)
+        for trees, (_, test) in zip(self.boosters, folds, strict=True):
+            point[test] = trees.predict(training.X[test])
+        self.gains = np.sum([trees.gains for trees in self.boosters], axis=0)
+
+        seen = ~np.isnan(point)
+        point, y, weights = point[seen], training.y[seen], training.weights[seen]
+        self.first_guess = FirstGuess(point, y, weights, support)
+        self.refinement = None
+        if n_refinements:
+            scores = self.first_guess.normal_scores(point, y, rng)
+            features = np.column_stack([training.X[seen], point])
+            errors = replace(training, X=features, y=scores, weights=weights)
+            seed = {"seed": rng.integers(2**31 - 1)}
+            self.refinement = Refinement(errors, params | seed, n_refinements)
+
+    def quantiles(self, X: NDArray) -> NDArray:
+        """The quantiles of each row."""
+        point = np.mean([trees.predict(X) for trees in self.boosters], axis=0)
+        levels = np.broadcast_to(self.levels, (len(X), len(self.levels)))
+        if self.refinement is not None:
+            levels = self.refinement.corrected(np.column_stack([X, point]), self.levels)
+        return self.first_guess(point).ppf(levels)
