@@ -23,6 +23,16 @@ def check_observed(y_true: ArrayLike, forecast: Any) -> FloatArray:
     return forecast._observed(y_true)
 
 
+def check_scenarios(forecast: Any, purpose: str) -> Scenarios:
+    """Refuse a forecast that is not a joint one."""
+    if not isinstance(forecast, Scenarios):
+        raise TypeError(
+            f"{purpose} takes the Scenarios of several outputs, not {type(forecast).__name__}. "
+            "Get them from a model fitted on several columns of y, such as CopulaForecaster."
+        )
+    return forecast
+
+
 def average(scores: FloatArray, sample_weight: ArrayLike | None, per_row: bool) -> Any:
     """The weighted mean of ``(n,)`` or ``(n, n_outputs)`` scores, or with `per_row` the scores.
 

@@ -10,6 +10,7 @@ from sklearn.utils.metadata_routing import MetadataRequest
 
 from skprob._pickling import VersionedPickle
 from skprob.base import predict_dist
+from skprob.metrics._joint import energy_score, total_crps
 from skprob.metrics._scores import coverage, crps
 
 
@@ -82,3 +83,5 @@ def make_dist_scorer(score: Callable[..., float], **kwargs: Any) -> DistScorer:
 
 
 crps_scorer = make_dist_scorer(crps)
+energy_scorer = make_dist_scorer(energy_score)
+total_crps_scorer = make_dist_scorer(total_crps)

@@ -1,0 +1,100 @@
+"""Scores of scenarios. `paths` is (rows, outputs, scenarios), so that inner loops vectorise."""
+
+from libc.math cimport fabs, isnan, pow, sqrt
+
+cdef enum:
+    # Sums kept side by side: they fit the vector registers, and no addition waits for another.
+    LANES = 8
+
+
+cdef inline double distances_to(
+    const double* x, Py_ssize_t d, Py_ssize_t m, Py_ssize_t count,
+    const double* point, Py_ssize_t stride,
+) noexcept nogil:
+    """The summed distances from a point to the first `count` of `m` scenarios."""
+    cdef Py_ssize_t block, j, k, lane
+    cdef double gap, square, total = 0
+    cdef double squares[LANES]
+    cdef double totals[LANES]
+    for lane in range(LANES):
+        totals[lane] = 0
+    for block in range(count // LANES):
+        for lane in range(LANES):
+            squares[lane] = 0
+        for k in range(d):
+            for lane in range(LANES):
+                gap = x[k * m + block * LANES + lane] - point[k * stride]
+                squares[lane] += gap * gap
+        for lane in range(LANES):
+            totals[lane] += sqrt(squares[lane])
+    for j in range(count - count % LANES, count):
+        square = 0
+        for k in range(d):
+            gap = x[k * m + j] - point[k * stride]
+            square += gap * gap
+        total += sqrt(square)
+    for lane in range(LANES):
+        total += totals[lane]
+    return total
+
+
+cdef double energy_row(
+    const double* x, const double* y, Py_ssize_t d, Py_ssize_t m, bint fair
+) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double spread = 0
+    for i in range(1, m):
+        spread += distances_to(x, d, m, i, x + i, m)
+    return (distances_to(x, d, m, m, y, 1) - spread / (m - fair)) / m
+
+
+cdef inline double mean_power(
+    const double* a, const double* b, Py_ssize_t m, double power
+) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double total = 0
+    if power == 0.5:
+        for i in range(m):
+            total += sqrt(fabs(a[i] - b[i]))
+    elif power == 1:
+        for i in range(m):
+            total += fabs(a[i] - b[i])
+    else:
+        for i in range(m):
+            total += pow(fabs(a[i] - b[i]), power)
+    return total / m
+
+
+cdef double variogram_row(
+    const double* x, const double* y, const double* weights, Py_ssize_t d, Py_ssize_t m,
+    double power,
+) noexcept nogil:
+    cdef Py_ssize_t i, j
+    cdef double gap, weight, total = 0
+    for i in range(d):
+        for j in range(i):
+            weight = weights[i * d + j] + weights[j * d + i]
+            if weight > 0 and not isnan(y[i] - y[j]):
+                gap = mean_power(y + i, y + j, 1, power)
+                gap -= mean_power(x + i * m, x + j * m, m, power)
+                total += weight * gap * gap
+    return total
+
+
+def energy(const double[:, :, ::1] paths, const double[:, ::1] y, bint fair, double[::1] out):
+    """E|X - y| - E|X - X'| / 2; `fair` leaves out the pairs of a scenario with itself."""
+    cdef Py_ssize_t row, d = paths.shape[1], m = paths.shape[2]
+    with nogil:
+        for row in range(out.shape[0]):
+            out[row] = energy_row(&paths[row, 0, 0], &y[row, 0], d, m, fair)
+
+
+def variogram(
+    const double[:, :, ::1] paths, const double[:, ::1] y, const double[:, ::1] weights,
+    double power, double[::1] out,
+):
+    """The variogram score over the ordered pairs of outputs whose `y` is not NaN."""
+    cdef Py_ssize_t row, d = paths.shape[1], m = paths.shape[2]
+    with nogil:
+        for row in range(out.shape[0]):
+            out[row] = variogram_row(&paths[row, 0, 0], &y[row, 0], &weights[0, 0], d, m, power)
