@@ -1,0 +1,133 @@
+"""Write tables whole or not at all, with text that no spreadsheet takes for a formula."""
+
+import gzip
+import io
+import os
+import re
+import secrets
+import shutil
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from skprob._optional import import_extra
+
+# Text that already begins with apostrophes gets one more, so that reading can undo it.
+_FORMULA = re.compile(r"'*\s*[-=+@]")
+
+
+def escape(value: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    return "'" + value if isinstance(value, str) and _FORMULA.match(value) else value
+
+
+def unescape(text: str) -> str:
+    """Undo `escape`."""
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else str(text)
+
+
+def write_atomically(content: bytes, path: str | os.PathLike[str]) -> None:
+    """Write beside `path` and rename, so that nobody ever reads half a file."""
+    path = Path(path).expanduser()
+    if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
+        path.write_bytes(content)
+        return
+    target = path.resolve()
+    partial = target.with_name(f".skprob-{secrets.token_hex(6)}.partial")
+    try:
+        with partial.open("xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, partial)
+        partial.replace(target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from error
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
+    """Write a table, such as a forecast's ``to_frame``, so that it reads back the same.
+
+    The file appears whole or not at all. Times are in ISO 8601, with their UTC offset if they
+    have a zone. In CSV, text that begins like a formula gets a leading apostrophe, which
+    :func:`read_table` removes.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        The table. Its index becomes the first column.
+    path : str or path-like
+        The ending chooses the format: ``.parquet`` or ``.xlsx`` (with the ``io`` extra),
+        ``.tsv``, and otherwise CSV in UTF-8. A further ``.gz`` compresses it.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import pandas as pd
+    >>> from skprob.io import write_table
+    >>> index = pd.DatetimeIndex(["2024-07-01 12:00"], tz="Europe/Berlin")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "forecast.csv")
+    ...     write_table(pd.DataFrame({0.1: 2.5, 0.9: 31.0}, index=index), path)
+    ...     print(path.read_text())
+    time,0.1,0.9
+    2024-07-01T12:00:00+02:00,2.5,31.0
+    """
+    if not isinstance(frame, pd.DataFrame):
+        raise TypeError(
+            f"write_table takes a DataFrame, got {type(frame).__name__}. "
+            "For a forecast, pass forecast.to_frame(levels)."
+        )
+    name = Path(path).name.lower()
+    suffix = Path(name.removesuffix(".gz")).suffix
+    if suffix == ".parquet":
+        import_extra("pyarrow", "io")
+        content = frame.rename(columns=str).to_parquet()
+    elif suffix == ".xlsx":
+        content = _to_xlsx(frame)
+    else:
+        content = to_csv(frame, "\t" if suffix == ".tsv" else ",")
+    write_atomically(gzip.compress(content, mtime=0) if name.endswith(".gz") else content, path)
+
+
+def _with_index(frame: pd.DataFrame) -> pd.DataFrame:
+    if isinstance(frame.index, pd.DatetimeIndex) and frame.index.name is None:
+        frame = frame.rename_axis("time")
+    return frame.reset_index(allow_duplicates=True).astype(object)
+
+
+def to_csv(frame: pd.DataFrame, separator: str = ",") -> bytes:
+    """Return the content of the CSV file for `frame`."""
+    cells = _with_index(frame).map(
+        lambda value: value.isoformat() if isinstance(value, pd.Timestamp) else escape(value)
+    )
+    return (
+        cells.rename(columns=escape)
+        .to_csv(index=False, sep=separator, lineterminator="\n")
+        .encode()
+    )
+
+
+def _to_xlsx(frame: pd.DataFrame) -> bytes:
+    openpyxl = import_extra("openpyxl", "io")
+    table = _with_index(frame)
+    if len(table) >= 2**20:
+        raise ValueError(f"A sheet cannot hold {len(table):,} rows. Write CSV or Parquet.")
+    book = openpyxl.Workbook()
+    for i, row in enumerate([table.columns, *table.to_numpy()], start=1):
+        for j, value in enumerate(row, start=1):
+            if isinstance(value, pd.Timestamp) and value.tz is not None:
+                value = value.isoformat()  # a workbook has no time zones
+            if isinstance(value, str):
+                text = openpyxl.cell.cell.ILLEGAL_CHARACTERS_RE.sub("\ufffd", value)
+                book.active.cell(i, j, text).data_type = "s"
+            elif not pd.isna(value):
+                book.active.cell(i, j, value)
+    book.active.column_dimensions["A"].width = 26  # narrower, a time shows as ####
+    content = io.BytesIO()
+    book.save(content)
+    return content.getvalue()
