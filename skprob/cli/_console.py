@@ -1,0 +1,43 @@
+"""What the command says on standard error. Each message is one line."""
+
+import argparse
+import shlex
+import sys
+from typing import Any, NoReturn
+
+from skprob.io import TableError, TableWarning
+
+
+def say(message: str) -> None:
+    """Print one line, in which no text from a file can move the cursor."""
+    line = "".join(c if c.isprintable() else " " for c in message)
+    print(line.rstrip(), file=sys.stderr, flush=True)
+
+
+def describe(problem: BaseException | str) -> str:
+    """Put an error or a warning in the command's terms."""
+    if isinstance(problem, TableError | TableWarning):
+        return problem.describe(_as_flag)
+    if isinstance(problem, OSError) and problem.filename:
+        return f"{problem.filename}: {problem.strerror}."
+    return str(problem) or type(problem).__name__
+
+
+def _as_flag(option: str, value: Any) -> str:
+    flag = "--" + option.replace("_", "-")
+    values = [shlex.quote(str(v)) for v in (value if isinstance(value, list) else [value]) or [""]]
+    return " ".join(flag + ("=" if text.startswith("-") else " ") + text for text in values)
+
+
+class Parser(argparse.ArgumentParser):
+    """A parser whose errors are one line, and whose examples keep their layout."""
+
+    def __init__(self, **options: Any) -> None:
+        # With abbreviations, a new option could break a script that works today.
+        super().__init__(
+            **options, formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False
+        )
+
+    def error(self, message: str) -> NoReturn:
+        say(f"skprob: error: {message}. See '{self.prog} --help'.")
+        raise SystemExit(2)
