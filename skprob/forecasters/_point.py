@@ -1,0 +1,85 @@
+"""Point forecasts for the estimators that put a distribution around one."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import pandas as pd
+from sklearn.frozen import FrozenEstimator
+from sklearn.utils import get_tags
+
+from skprob._tables import Column, Table, numeric_column
+from skprob._validation import FloatArray, as_floats, check_finite
+from skprob.base import final_estimator, fit_clone
+from skprob.model_selection import out_of_fold
+
+
+def fit_point_model(
+    owner: Any, X: Table, y: FloatArray, weights: FloatArray | None
+) -> tuple[Any, Any, FloatArray]:
+    """Fit `owner.estimator`; also gives the rows forecast out of fold, and their forecasts."""
+    model = owner.estimator
+    if not (hasattr(model, "fit") and hasattr(final_estimator(model), "predict")):
+        raise TypeError(f"estimator must be a regressor, with fit and predict; got {model!r}.")
+    if isinstance(model, FrozenEstimator) and owner.cv is None:
+        return model, slice(None), predict_point(model, X)
+    with _naming_missing_columns(model, X):
+        rows, forecast, _ = out_of_fold(
+            model,
+            X,
+            y,
+            cv=owner.cv,
+            method="predict",
+            sample_weight=weights,
+            n_jobs=owner.n_jobs,
+            verbose=owner.verbose,
+        )
+    if weights is not None and not weights[rows].any():
+        raise ValueError("Every row that cv tests has weight 0. Choose other folds or weights.")
+    return fit_clone(model, X, y, weights), rows, _checked(forecast, len(rows))
+
+
+def predict_point(model: Any, X: Table) -> FloatArray:
+    """One finite forecast a row."""
+    with _naming_missing_columns(model, X):
+        return _checked(model.predict(X), len(X))
+
+
+def finite_column(X: Table, column: Column, parameter: str) -> FloatArray:
+    """One column as floats, refusing missing values."""
+    values = numeric_column(X, column, parameter)
+    name = X.columns[column] if isinstance(X, pd.DataFrame) and column not in X else column
+    check_finite(values, f"Column {name!r} of X")
+    return values
+
+
+def allows_nan(model: Any) -> bool:
+    """Whether the model's final step says that it takes NaN."""
+    final = final_estimator(model)
+    return hasattr(final, "__sklearn_tags__") and get_tags(final).input_tags.allow_nan
+
+
+def _checked(prediction: Any, n_rows: int) -> FloatArray:
+    forecast = as_floats(prediction, "The prediction")
+    if forecast.size != n_rows:
+        raise ValueError(
+            f"estimator must predict one value a row; it gave shape {forecast.shape} for "
+            f"{n_rows} rows."
+        )
+    check_finite(forecast, "The estimator's prediction", "Check its input and its settings.")
+    return forecast.reshape(n_rows)
+
+
+@contextmanager
+def _naming_missing_columns(model: Any, X: Table) -> Iterator[None]:
+    # Tags cannot tell in advance: a pipeline may fill or drop the column.
+    try:
+        yield
+    except ValueError as error:
+        missing = pd.DataFrame(X).isna().sum().loc[lambda counts: counts > 0]
+        if missing.empty or "contains NaN" not in str(error):
+            raise
+        raise ValueError(
+            f"Column {missing.index[0]!r} of X has NaN in {missing.iloc[0]} of {len(X)} rows, "
+            f"which {type(final_estimator(model)).__name__} cannot use. Drop or fill those rows."
+        ) from error
