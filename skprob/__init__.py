@@ -3,13 +3,25 @@
 from skprob._version import __version__
 from skprob.base import predict_dist
 from skprob.forecasters import Climatology, ParametricForecaster, Persistence, QuantileGBT
+from skprob.postprocessing import (
+    EMOS,
+    CalibratedForecaster,
+    EnsembleDressing,
+    KalmanErrorForecaster,
+    RiskIndexForecaster,
+)
 from skprob.preprocessing import WindFeatures
 
 __all__ = [
+    "EMOS",
+    "CalibratedForecaster",
     "Climatology",
+    "EnsembleDressing",
+    "KalmanErrorForecaster",
     "ParametricForecaster",
     "Persistence",
     "QuantileGBT",
+    "RiskIndexForecaster",
     "WindFeatures",
     "__version__",
     "predict_dist",

@@ -22,7 +22,7 @@ from skprob._validation import (
 from skprob.base import ForecasterMixin
 from skprob.distributions import Beta, Distribution, Normal, Samples
 from skprob.forecasters._minimum_crps import MIN_SPREAD, centre_and_unit, minimize_crps
-from skprob.forecasters._point import allows_nan, finite_column, fit_point_model, predict_point
+from skprob.forecasters._point import finite_column, fit_point_model, inherit_tags, predict_point
 
 _KNOT_LEVELS = (0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99)
 # How close to a bound, as a share of the span, the point forecast may put a beta's mean.
@@ -201,9 +201,7 @@ class ParametricForecaster(ForecasterMixin, BaseEstimator):
         return finite_column(table, self.lead_time, "lead_time")
 
     def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = allows_nan(self.estimator)
-        return tags
+        return inherit_tags(super().__sklearn_tags__(), self.estimator)
 
 
 def _knots(values: FloatArray, weights: FloatArray | None) -> FloatArray:

@@ -15,13 +15,12 @@ from skprob._validation import (
     FloatArray,
     check_bounds,
     check_target,
-    check_weights,
     clip_to_bounds,
 )
 from skprob.base import ForecasterMixin
 from skprob.distributions import Quantiles
 from skprob.forecasters._errors import add_errors, error_levels, error_quantiles, group_edges
-from skprob.forecasters._point import finite_column
+from skprob.forecasters._point import finite_column, weights_or_ones
 
 
 class Persistence(ForecasterMixin, BaseEstimator):
@@ -81,8 +80,7 @@ class Persistence(ForecasterMixin, BaseEstimator):
         """Learn the quantiles of the errors at each lead time."""
         table = check_table(self, X, reset=True)
         target = check_target(y, len(table), self.bounds)
-        weights = check_weights(1 if sample_weight is None else sample_weight, len(table))
-        assert weights is not None
+        weights = weights_or_ones(sample_weight, len(table))
         last = finite_column(table, self.column, "column")
         errors = target - clip_to_bounds(last, self.bounds, f"column {self.column!r}")
         used = weights > 0

@@ -4,12 +4,21 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from sklearn.frozen import FrozenEstimator
-from sklearn.utils import get_tags
+from sklearn.utils import Tags, get_tags
 
 from skprob._tables import Column, Table, numeric_column
-from skprob._validation import FloatArray, as_floats, check_finite
+from skprob._validation import (
+    Bounds,
+    FloatArray,
+    as_floats,
+    check_finite,
+    check_weights,
+    clip_to_bounds,
+)
 from skprob.base import final_estimator, fit_clone
 from skprob.model_selection import out_of_fold
 
@@ -53,10 +62,25 @@ def finite_column(X: Table, column: Column, parameter: str) -> FloatArray:
     return values
 
 
-def allows_nan(model: Any) -> bool:
-    """Whether the model's final step says that it takes NaN."""
+def check_same_unit(forecasts: FloatArray, bounds: Bounds, name: str) -> None:
+    """Refuse forecasts of the target that lie further out than the bounds are apart."""
+    clip_to_bounds(forecasts, bounds, name, tolerance=1)
+
+
+def weights_or_ones(sample_weight: ArrayLike | None, n_rows: int) -> FloatArray:
+    """`check_weights`, with ones for None."""
+    weights = check_weights(sample_weight, n_rows)
+    return np.ones(n_rows) if weights is None else weights
+
+
+def inherit_tags(tags: Tags, model: Any) -> Tags:
+    """`tags`, saying of NaN and of a poor score what the model's final step says."""
     final = final_estimator(model)
-    return hasattr(final, "__sklearn_tags__") and get_tags(final).input_tags.allow_nan
+    if hasattr(final, "__sklearn_tags__"):
+        inner = get_tags(final)
+        tags.input_tags.allow_nan = inner.input_tags.allow_nan
+        tags.regressor_tags.poor_score = getattr(inner.regressor_tags, "poor_score", False)
+    return tags
 
 
 def _checked(prediction: Any, n_rows: int) -> FloatArray:

@@ -1,0 +1,208 @@
+"""Conformal recalibration of any forecaster."""
+
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
+from sklearn.compose import TransformedTargetRegressor
+from sklearn.frozen import FrozenEstimator
+from sklearn.utils import Tags, check_scalar
+from sklearn.utils.validation import check_is_fitted
+
+from skprob._tables import Column, Table, check_table, row_index
+from skprob._validation import (
+    PERCENTILES,
+    Bounds,
+    FloatArray,
+    check_bounds,
+    check_levels,
+    check_target,
+    check_weights,
+)
+from skprob.base import ForecasterMixin, _inner, check_forecaster, fit_clone, predict_dist
+from skprob.distributions import Distribution, Quantiles
+from skprob.forecasters._point import inherit_tags
+from skprob.model_selection import out_of_fold
+from skprob.postprocessing._online import first_position, read_piece
+from skprob.postprocessing._pit import rank_intervals, rank_quantiles, values_at, without_steps
+
+_LEVELS = np.concatenate([[0.001, 0.005], PERCENTILES, [0.995, 0.999]])
+# Rows are dropped once forgetting has cut their weight to this share.
+_FORGOTTEN = 1e-6
+
+
+class CalibratedForecaster(ForecasterMixin, BaseEstimator):
+    r"""Any forecaster, read at the levels that make its quantiles hold as often as they claim.
+
+    With :math:`F` a row's forecast and :math:`G` the distribution of the PIT values
+    :math:`F(y)` of out-of-fold forecasts, the calibrated quantile is
+
+    .. math:: q_\tau = F^{-1}(G^{-1}(\tau))
+
+    This is split conformal prediction with the PIT as its score. An observation on a point mass
+    counts as an interval of PIT values, and one outside the forecast's range by its distance, so
+    nothing is random and even a very narrow forecast is mended. `partial_fit` adds new PIT values
+    and forgets old ones, which follows a drift. Calibration holds on average over the rows, not
+    for each kind of weather.
+
+    Parameters
+    ----------
+    estimator : forecaster
+        Any forecaster of one output, or a pipeline that ends in one. Wrap a fitted one in
+        ``FrozenEstimator``, and fit on rows that it has not seen.
+    forgetting_factor : float, default=0.999
+        Each new row multiplies the weights of earlier ones by this, so the memory is about
+        ``1 / (1 - forgetting_factor)`` rows: six weeks of hours. 1 forgets nothing. Out-of-fold
+        rows all count alike, and together as one full memory at most.
+    time : str or int, optional
+        The column of timestamps that orders the rows; by default the index.
+    levels : array-like, optional
+        The levels of the forecast's quantiles; by default the percentiles, with 0.001, 0.005,
+        0.995 and 0.999.
+    bounds : tuple of (float or None), optional
+        The limits of the target; by default those of `estimator`.
+    cv : int, splitter or iterable of splits, optional
+        The folds of :func:`~skprob.model_selection.out_of_fold`.
+    n_jobs : int, optional
+        Folds fitted at once.
+    verbose : bool, default=False
+        Show a progress bar.
+
+    Attributes
+    ----------
+    estimator_ : forecaster
+        Fitted on all rows.
+    bounds_ : tuple of float
+    levels_, source_levels_ : ndarray of shape (n_levels,)
+        The quantile at each of `levels_` is that of `estimator_` at `source_levels_`. What lies
+        below 0 or above 1 is a distance beyond the forecast's range, in the unit of `y`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn.frozen import FrozenEstimator
+    >>> from skprob import CalibratedForecaster, Climatology
+    >>> X, y = np.zeros((1001, 1)), np.linspace(0, 10, 1001)
+    >>> narrow = FrozenEstimator(Climatology().fit(X, 4 + y / 5))
+    >>> model = CalibratedForecaster(narrow, forgetting_factor=1).fit(X, y)
+    >>> model.predict(X[:1], quantiles=[0.1, 0.9]).round(1)
+    array([[1., 9.]])
+    """
+
+    def __init__(
+        self,
+        estimator: Any,
+        *,
+        forgetting_factor: float = 0.999,
+        time: Column | None = None,
+        levels: ArrayLike | None = None,
+        bounds: Bounds = None,
+        cv: Any = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.estimator = estimator
+        self.forgetting_factor = forgetting_factor
+        self.time = time
+        self.levels = levels
+        self.bounds = bounds
+        self.cv = cv
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Fit the forecaster, and learn the distribution of its out-of-fold PIT values."""
+        check_forecaster(self.estimator)
+        if not 0 < check_scalar(self.forgetting_factor, "forgetting_factor", Real) <= 1:
+            raise ValueError(
+                f"forgetting_factor must be above 0 and at most 1; got {self.forgetting_factor}."
+            )
+        levels = _LEVELS.copy() if self.levels is None else np.sort(check_levels(self.levels))
+        table = check_table(self, X, reset=True)
+        bounds = _own_bounds(self.estimator) if self.bounds is None else self.bounds
+        target = check_target(y, len(table), bounds)
+        start = first_position(table, self.time, sample_weight)
+        order, _, weights, position = read_piece(start, table, self.time, sample_weight)
+
+        given = check_weights(sample_weight, len(table))
+        frozen = isinstance(self.estimator, FrozenEstimator) and self.cv is None
+        if frozen:
+            rows, forecast = np.arange(len(table)), predict_dist(self.estimator, table)
+        else:
+            rows, forecast, _ = out_of_fold(
+                self.estimator,
+                table,
+                target,
+                cv=self.cv,
+                sample_weight=given,
+                n_jobs=self.n_jobs,
+                verbose=self.verbose,
+            )
+        if not isinstance(forecast, Distribution):
+            raise TypeError(
+                "CalibratedForecaster calibrates one output. Put it inside the estimator of "
+                "several outputs, around the forecaster of each."
+            )
+        self.estimator_ = fit_clone(self.estimator, table, target, given)
+        self.bounds_ = forecast.bounds if bounds is None else check_bounds(bounds)
+        target = check_target(target, len(table), self.bounds_)
+        self.levels_, self._position = levels, position
+
+        order = order[np.isin(order, rows)]
+        ranks = rank_intervals(without_steps(forecast, self.bounds_), target[rows], self.bounds_)
+        ranks, weights = ranks[np.searchsorted(rows, order)], weights[order]
+        self._ranks, self._weights = np.empty((0, 2)), np.empty(0)
+        if frozen:
+            return self._learn(ranks, weights)
+        # The folds' models have seen later rows, so order says nothing of the final one's drift.
+        self._ranks = ranks
+        self._weights = weights / max(1, weights.sum() * (1 - self.forgetting_factor))
+        self.source_levels_ = rank_quantiles(ranks, weights, levels)
+        return self
+
+    def partial_fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Learn from later rows and forget earlier ones; `estimator_` stays as it is.
+
+        How the rows are cut into calls makes no difference. Weights are in the unit of those
+        given to `fit`. On an unfitted model this is `fit`.
+        """
+        if not hasattr(self, "source_levels_"):
+            return self.fit(X, y, sample_weight)
+        table = check_table(self, X, reset=False)
+        target = check_target(y, len(table), self.bounds_)
+        ranks = rank_intervals(self._uncalibrated(table), target, self.bounds_)
+        order, _, weights, self._position = read_piece(
+            self._position, table, self.time, sample_weight
+        )
+        return self._learn(ranks[order], weights[order]) if order.size else self
+
+    def predict_dist(self, X: Any) -> Quantiles:
+        """The calibrated forecast distribution of each row of `X`."""
+        check_is_fitted(self)
+        table = check_table(self, X, reset=False)
+        values = np.clip(values_at(self._uncalibrated(table), self.source_levels_), *self.bounds_)
+        return Quantiles(values, self.levels_, self.bounds_, index=row_index(table))
+
+    def _uncalibrated(self, table: Table) -> Distribution:
+        return without_steps(predict_dist(self.estimator_, table), self.bounds_)
+
+    def _learn(self, ranks: FloatArray, weights: FloatArray) -> Self:
+        decay = float(self.forgetting_factor) ** np.arange(len(weights), -1, -1)
+        weights = np.append(self._weights * decay[0], weights * decay[1:])
+        kept = weights > _FORGOTTEN
+        self._ranks, self._weights = np.vstack([self._ranks, ranks])[kept], weights[kept]
+        self.source_levels_ = rank_quantiles(self._ranks, self._weights, self.levels_)
+        return self
+
+    def __sklearn_tags__(self) -> Tags:
+        return inherit_tags(super().__sklearn_tags__(), self.estimator)
+
+
+def _own_bounds(model: Any) -> Bounds:
+    """The final estimator's bounds, which a forecast of `Samples` does not carry."""
+    if isinstance(model, TransformedTargetRegressor):
+        return None
+    inner = _inner(model)
+    return getattr(model, "bounds", None) if inner is None else _own_bounds(inner)

@@ -1,0 +1,293 @@
+"""Error distributions around a point forecast whose bias a Kalman filter follows."""
+
+from numbers import Integral, Real
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags, check_scalar
+from sklearn.utils.validation import check_is_fitted
+
+from skprob._kernels import kalman
+from skprob._tables import Column, Table, check_table
+from skprob._validation import (
+    Bounds,
+    FloatArray,
+    IntArray,
+    check_bounds,
+    check_choice,
+    check_target,
+    check_weights,
+)
+from skprob.base import ForecasterMixin
+from skprob.distributions import Quantiles
+from skprob.forecasters._errors import MIN_ERRORS, add_errors, error_levels, error_quantiles
+from skprob.forecasters._point import (
+    check_same_unit,
+    finite_column,
+    fit_point_model,
+    inherit_tags,
+    predict_point,
+)
+from skprob.postprocessing._online import first_position, read_piece
+from skprob.preprocessing._cutoff import Duration, duration_seconds
+
+# The coefficients' variance before any data, relative to the errors': 0 is worth ten rows.
+_PRIOR_VARIANCE = 0.1
+
+
+class KalmanErrorForecaster(ForecasterMixin, BaseEstimator):
+    r"""A point forecast, less the bias that a Kalman filter tracks, plus its remaining errors.
+
+    In each band of the forecast :math:`f`, the error is a polynomial whose coefficients follow
+    a random walk (Stathopoulos et al. 2018, section 3):
+
+    .. math:: y_t - f_t = a_{0,t} + a_{1,t} x_t + a_{2,t} x_t^2 + \dots + r_t
+
+    Here :math:`x` is :math:`f` scaled to run from -1 to 1 across its band. The quantiles of the
+    band's remaining errors :math:`r` give the distribution. `partial_fit` carries the filter
+    on. With ``correct_bias=False, n_bands=1`` this is the paper's reference method.
+
+    Rows are taken in order of time. Without timestamps each counts as the next hour.
+
+    Parameters
+    ----------
+    estimator : regressor, optional
+        Makes the point forecast; its errors are taken out of fold. Wrap a fitted one in
+        ``FrozenEstimator``, and fit on rows that it has not seen.
+    column : str or int, optional
+        Instead of `estimator`, the column of `X` that holds the point forecast. Not needed if
+        it is the only one.
+    correct_bias : bool, default=True
+        Run the filter.
+    n_bands : int, default=10
+        Equal bands between the bounds. At an open end they reach as far as the first targets
+        and forecasts. A band with under 30 errors borrows its neighbours'.
+    degree : int, default=1
+        Of the polynomial in each band.
+    process_noise : float, default=1e-4
+        The variance of a coefficient's step in an hour, relative to that of :math:`r`. A
+        hundred times more follows a change ten times as fast, and more noisily.
+    delay : duration, default="24h"
+        How old the newest measurement is at the time that a forecast is for. Each past error is
+        that of the filter as it stood this long before, so that intervals are not too narrow.
+    window : duration, default="20D"
+        The shortest history of errors.
+    spread_limit : float, default=0.3
+        A band's window grows until the standard deviation of its errors passes this share of
+        the bands' span, or it holds the whole history. With 0 it is a sliding window.
+    time : str or int, optional
+        The column of timestamps; by default the index.
+    levels : array-like, optional
+        The levels of the forecast's quantiles; by default 0 to 1 in steps of 0.005.
+    bounds : tuple of (float or None), optional
+        The limits of the target, ``(0, capacity)`` for power.
+    cv : int, splitter or iterable of splits, optional
+        The folds of :func:`~skprob.model_selection.out_of_fold`.
+    n_jobs : int, optional
+        Folds fitted at once.
+    verbose : bool, default=False
+        Show a progress bar.
+
+    Attributes
+    ----------
+    estimator_ : regressor or None
+    edges_ : ndarray of shape (n_bands + 1,)
+    coef_ : ndarray of shape (n_bands, degree + 1)
+        The current coefficients. The first column is what is added at each band's centre.
+    covariance_ : ndarray of shape (n_bands, degree + 1, degree + 1)
+        Of `coef_`, relative to the variance of :math:`r`.
+    levels_ : ndarray of shape (n_levels,)
+    error_quantiles_ : ndarray of shape (n_bands, n_levels)
+
+    Examples
+    --------
+    >>> from skprob import KalmanErrorForecaster
+    >>> from skprob.datasets import make_wind_farms
+    >>> farm = make_wind_farms(n_days=62, drift=0.2, random_state=0)
+    >>> X, y = farm.power_forecast, farm.y
+    >>> model = KalmanErrorForecaster(column="nwp1", bounds=(0, 1)).fit(X[:-48], y[:-48])
+    >>> model.partial_fit(X[-48:-24], y[-48:-24]).predict_dist(X[-24:])
+    Quantiles(rows=24, levels=201, bounds=(0.0, 1.0))
+    """
+
+    def __init__(
+        self,
+        estimator: Any = None,
+        *,
+        column: Column | None = None,
+        correct_bias: bool = True,
+        n_bands: int = 10,
+        degree: int = 1,
+        process_noise: float = 1e-4,
+        delay: Duration = "24h",
+        window: Duration = "20D",
+        spread_limit: float = 0.3,
+        time: Column | None = None,
+        levels: ArrayLike | None = None,
+        bounds: Bounds = None,
+        cv: Any = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.estimator = estimator
+        self.column = column
+        self.correct_bias = correct_bias
+        self.n_bands = n_bands
+        self.degree = degree
+        self.process_noise = process_noise
+        self.delay = delay
+        self.window = window
+        self.spread_limit = spread_limit
+        self.time = time
+        self.levels = levels
+        self.bounds = bounds
+        self.cv = cv
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Fit `estimator`, and run a new filter through the rows."""
+        self._check_parameters()
+        table = check_table(self, X, reset=True)
+        target = check_target(y, len(table), self.bounds)
+        start = first_position(table, self.time, sample_weight)
+        order, hours, weights, position = read_piece(start, table, self.time, sample_weight)
+        point = np.full(len(table), np.nan)
+        if self.estimator is None:
+            self.estimator_, point[:] = None, self._column(table)
+            check_same_unit(point, self.bounds, "The point forecast")
+        else:
+            given = check_weights(sample_weight, len(table))
+            self.estimator_, rows, forecast = fit_point_model(self, table, target, given)
+            point[rows] = forecast
+        order = order[~np.isnan(point[order])]
+
+        size, seen = self.degree + 1, np.append(point[order], target[order])
+        bounds = np.array(check_bounds(self.bounds))
+        lower, upper = np.where(np.isfinite(bounds), bounds, [seen.min(), seen.max()])
+        self.edges_ = np.linspace(lower, upper if upper > lower else lower + 1, self.n_bands + 1)
+        self.levels_ = error_levels(self.levels)
+        self.coef_ = np.zeros((self.n_bands, size))
+        self.covariance_ = np.tile(_PRIOR_VARIANCE * np.eye(size), (self.n_bands, 1, 1))
+        # For each band, a row an error: hour, weight, remaining error, then the state after it.
+        self._history = [np.empty((0, 3 + size)) for _ in range(self.n_bands)]
+        self._position = position
+        return self._learn(point[order], target[order], hours[order], weights[order])
+
+    def partial_fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Carry the filter on through later rows; `estimator_` stays as it is.
+
+        How the rows are cut into calls makes no difference. Weights are in the unit of those
+        given to `fit`. On an unfitted model this is `fit`.
+        """
+        if not hasattr(self, "error_quantiles_"):
+            return self.fit(X, y, sample_weight)
+        table = check_table(self, X, reset=False)
+        target, point = check_target(y, len(table), self.bounds), self._point(table)
+        if self.estimator_ is None:
+            check_same_unit(point, self.bounds, "The point forecast")
+        order, hours, weights, self._position = read_piece(
+            self._position, table, self.time, sample_weight
+        )
+        return self._learn(point[order], target[order], hours[order], weights[order])
+
+    def predict_dist(self, X: Any) -> Quantiles:
+        """The forecast distribution of each row of `X`, from the filter as it stands."""
+        check_is_fitted(self)
+        table = check_table(self, X, reset=False)
+        point, band, basis = self._locate(self._point(table))
+        corrected = point + (basis * self.coef_[band]).sum(axis=1)
+        return add_errors(corrected, self.error_quantiles_[band], self.levels_, self.bounds, table)
+
+    def _check_parameters(self) -> None:
+        check_choice(self.correct_bias, "correct_bias", [True, False])
+        check_scalar(self.n_bands, "n_bands", Integral, min_val=1)
+        check_scalar(self.degree, "degree", Integral, min_val=0)
+        for name in ("process_noise", "spread_limit"):
+            if not np.isfinite(check_scalar(getattr(self, name), name, Real, min_val=0)):
+                raise ValueError(f"{name} must be finite; got {getattr(self, name)}.")
+        duration_seconds(self.delay, "delay")
+        duration_seconds(self.window, "window")
+        if self.estimator is not None and self.column is not None:
+            raise ValueError("Give the point forecast as estimator or as column, not as both.")
+
+    def _column(self, table: Table) -> FloatArray:
+        if self.column is None and table.shape[1] > 1:
+            raise ValueError(
+                f"X has {table.shape[1]} columns. Name the point forecast with column=, or give "
+                "an estimator that makes one."
+            )
+        return finite_column(table, 0 if self.column is None else self.column, "column")
+
+    def _point(self, table: Table) -> FloatArray:
+        if self.estimator_ is None:
+            return self._column(table)
+        return predict_point(self.estimator_, table)
+
+    def _locate(self, point: FloatArray) -> tuple[FloatArray, IntArray, FloatArray]:
+        """The forecasts within the bounds, their bands, and the powers of their place in them."""
+        band = np.searchsorted(self.edges_[1:-1], point, side="right")
+        share = np.clip((point - self.edges_[band]) / np.diff(self.edges_)[band], 0, 1)
+        basis = np.vander(2 * share - 1, self.coef_.shape[1], increasing=True)
+        return np.clip(point, *check_bounds(self.bounds)), band, basis
+
+    def _learn(
+        self, point: FloatArray, y: FloatArray, hours: FloatArray, weights: FloatArray
+    ) -> Self:
+        point, bands, basis = self._locate(point)
+        # Copies: a model loaded with memory mapping has read-only arrays.
+        self.coef_, self.covariance_ = self.coef_.copy(), self.covariance_.copy()
+        for band in np.unique(bands):
+            rows = bands == band
+            self._filter(band, basis[rows], (y - point)[rows], hours[rows], weights[rows])
+        self.error_quantiles_ = np.array(
+            [error_quantiles(*self._window(band), self.levels_) for band in range(len(self.coef_))]
+        )
+        return self
+
+    def _filter(
+        self,
+        band: int,
+        basis: FloatArray,
+        errors: FloatArray,
+        hours: FloatArray,
+        weights: FloatArray,
+    ) -> None:
+        """Update one band's filter, and add the rows to its history."""
+        past, states = self._history[band], np.zeros(basis.shape)
+        if self.correct_bias:
+            elapsed = np.diff(hours, prepend=past[-1, 0] if len(past) else hours[0])
+            state, covariance = self.coef_[band], self.covariance_[band]
+            kalman.run(
+                basis, errors, weights, self.process_noise * elapsed, state, covariance, states
+            )
+        history = np.vstack([past, np.column_stack([hours, weights, errors, states])])
+        known = np.searchsorted(history[:, 0], hours - duration_seconds(self.delay, "delay") / 3600)
+        bias = (basis * history[known - 1, 3:]).sum(axis=1)
+        history[len(past) :, 2] -= np.where(known > 0, bias, 0)
+        self._history[band] = history
+
+    def _window(self, band: int) -> tuple[FloatArray, FloatArray]:
+        """The remaining errors that make up a band's distribution, and their weights."""
+        for reach in range(len(self._history)):
+            history = np.vstack(self._history[max(0, band - reach) : band + reach + 1])
+            if len(history) >= MIN_ERRORS:
+                break
+        hours, weights, errors = history[np.argsort(history[:, 0], kind="stable")[::-1], :3].T
+        total = np.cumsum(weights)
+        mean = np.cumsum(weights * errors) / total
+        variance = np.maximum(np.cumsum(weights * errors**2) / total - mean**2, 0)
+        enough = variance >= (self.spread_limit * np.ptp(self.edges_)) ** 2
+        start = self._position["hour"] - duration_seconds(self.window, "window") / 3600
+        enough[: max(np.count_nonzero(hours > start), MIN_ERRORS) - 1] = False
+        count = enough.argmax() + 1 if enough.any() else len(errors)
+        return errors[:count], weights[:count]
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        if self.estimator is not None:
+            return inherit_tags(tags, self.estimator)
+        tags.regressor_tags.poor_score = True
+        return tags

@@ -1,0 +1,64 @@
+"""Tables whose columns are the members of an ensemble, some of which may be missing."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from skprob._tables import Column, Table, column_names, column_positions, numeric_column
+from skprob._validation import FloatArray
+
+
+def read_members(
+    X: Table, columns: Iterable[Column] | None, *, allow_empty_rows: bool = False
+) -> FloatArray:
+    """The members as ``(n, m)`` floats, NaN where one is missing."""
+    names = column_names(X)
+    chosen = [
+        names[i] for i in column_positions(X, names if columns is None else columns, "columns")
+    ]
+    if not chosen:
+        raise ValueError("columns is empty. Name the members' columns, or leave it at None.")
+    members = np.column_stack([numeric_column(X, name, "columns") for name in chosen])
+    if (infinite := np.isinf(members).any(axis=0)).any():
+        raise ValueError(
+            f"Column {chosen[infinite.argmax()]!r} of X has infinity. Mark a missing member "
+            "with NaN."
+        )
+    empty = np.flatnonzero(np.isnan(members).all(axis=1))
+    if empty.size and not allow_empty_rows:
+        raise ValueError(
+            f"Every member is NaN in {empty.size} of {len(X)} rows of X, first at position "
+            f"{empty[0]}. Drop those rows, or forecast them with another model."
+        )
+    return members
+
+
+def member_spread(members: FloatArray) -> FloatArray:
+    """Each row's sample standard deviation; NaN where it has under two members."""
+    several = np.count_nonzero(~np.isnan(members), axis=1) > 1
+    spread = np.full(len(members), np.nan)
+    # Measured from one member, so that equal members give exactly 0.
+    differences = members[several] - np.fmin.reduce(members[several], axis=1, keepdims=True)
+    spread[several] = np.nanstd(differences, axis=1, ddof=1)
+    return spread
+
+
+def known_mean(values: FloatArray, weights: FloatArray) -> float:
+    """The weighted mean of what is not NaN; 0 if there is nothing."""
+    known = ~np.isnan(values) & (weights > 0)
+    return float(np.average(values[known], weights=weights[known])) if known.any() else 0.0
+
+
+def member_offsets(members: FloatArray, weights: FloatArray) -> FloatArray:
+    """How far each member usually lies from the mean of all: a two-way least squares fit."""
+    present = ~np.isnan(members)
+    weighted = present * weights[:, np.newaxis]
+    shares = present / present.sum(axis=1, keepdims=True)
+    normal_matrix = np.diag(weighted.sum(axis=0)) - weighted.T @ shares
+    deviations = members - np.nanmean(members, axis=1, keepdims=True)
+    return np.linalg.lstsq(normal_matrix, np.nansum(deviations * weighted, axis=0), rcond=1e-9)[0]
+
+
+def ensemble_mean(members: FloatArray, offsets: FloatArray) -> FloatArray:
+    """Each row's mean, which does not jump when a member that runs high or low is missing."""
+    return np.nanmean(members - offsets, axis=1)

@@ -1,0 +1,54 @@
+"""The order and the weights of rows that arrive piece by piece."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from skprob._neighbors import row_hours
+from skprob._tables import Column, Table, row_times
+from skprob._validation import FloatArray, IntArray, as_floats
+from skprob.forecasters._point import weights_or_ones
+
+
+def first_position(
+    X: Table, time: Column | None, sample_weight: ArrayLike | None
+) -> dict[str, Any]:
+    """Where a stream stands before its first piece."""
+    given = as_floats(1 if sample_weight is None else sample_weight, "sample_weight")
+    unit = given.max() / weights_or_ones(sample_weight, len(X)).max()
+    return {"timed": row_times(X, time) is not None, "hour": None, "weight_unit": float(unit)}
+
+
+def read_piece(
+    position: dict[str, Any], X: Table, time: Column | None, sample_weight: ArrayLike | None
+) -> tuple[IntArray, FloatArray, FloatArray, dict[str, Any]]:
+    """The rows of positive weight in order of time, all rows' hours and weights, and the
+    position after them.
+
+    Weights keep the unit of the first piece, so that a day can count less than another.
+    """
+    if (row_times(X, time) is not None) != position["timed"]:
+        was, now = ("had", "has none") if position["timed"] else ("had no", "has them")
+        raise ValueError(
+            f"The rows learned so far {was} timestamps, and X {now}. Give both the same kind "
+            "of index."
+        )
+    last = position["hour"]
+    hours = row_hours(X, time, first=0 if last is None else last + 1)
+    if last is not None and hours.min() < last:
+        raise ValueError(
+            f"{np.count_nonzero(hours < last)} rows of X are earlier than the last row learned, "
+            f"at {pd.Timestamp(round(3600 * last), unit='s')} (UTC, if X has a zone). Give "
+            "partial_fit each row once and in order of time, or call fit to start again."
+        )
+    weights = np.ones(len(X))
+    if sample_weight is not None:
+        given = as_floats(sample_weight, "sample_weight")
+        # A whole piece may be left out, such as a day of curtailment.
+        if given.any() or given.shape != weights.shape:
+            weights_or_ones(given, len(X))
+        weights *= given / position["weight_unit"]
+    order = np.argsort(hours, kind="stable")
+    return order[weights[order] > 0], hours, weights, position | {"hour": float(hours.max())}
