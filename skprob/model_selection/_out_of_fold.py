@@ -87,18 +87,8 @@ def out_of_fold(
     table = as_table(X)
     weights = check_weights(sample_weight, len(table))
     measured = _measured_rows(y, len(table), missing)
-    splitter = BlockKFold(int(cv or 5)) if cv is None or isinstance(cv, Integral) else check_cv(cv)
-    positions = np.arange(len(table))
-    folds = [
-        (positions[train], positions[test]) for train, test in splitter.split(table, y, groups)
-    ]
-    folds = [(train[measured[train]], test) for train, test in folds if len(test)]
+    folds = [(train[measured[train]], test) for train, test in list_folds(cv, table, y, groups)]
     rows = np.concatenate([test for _, test in folds])
-    if np.unique(rows).size < rows.size:
-        raise ValueError(
-            "cv tests some rows more than once, so they have no single forecast. Use BlockKFold, "
-            "TimeSeriesSplit or RollingOrigin."
-        )
     if not all(len(train) for train, _ in folds):
         raise ValueError("A fold has no measured row to train on. Give more history before it.")
 
@@ -113,6 +103,23 @@ def out_of_fold(
         index = row_index(table)
         forecast = concat(forecasts)[order].with_index(rows if index is None else index[rows])
     return OutOfFold(rows, forecast, list(models) if return_estimators else [])
+
+
+def list_folds(
+    cv: Any, X: Table, y: Any, groups: ArrayLike | None = None, time: Column | None = None
+) -> list[tuple[IntArray, IntArray]]:
+    """The positions of each fold's training and test rows, for the `cv` of `out_of_fold`."""
+    in_blocks = cv is None or isinstance(cv, Integral)
+    splitter = BlockKFold(int(cv or 5), time=time) if in_blocks else check_cv(cv)
+    positions = np.arange(len(X))
+    folds = [(positions[train], positions[test]) for train, test in splitter.split(X, y, groups)]
+    rows = np.concatenate([test for _, test in folds])
+    if np.unique(rows).size < rows.size:
+        raise ValueError(
+            "cv tests some rows more than once, so they have no single forecast. Use BlockKFold, "
+            "TimeSeriesSplit or RollingOrigin."
+        )
+    return [(train, test) for train, test in folds if len(test)]
 
 
 def _measured_rows(y: Any, n_rows: int, missing: str) -> np.ndarray:
