@@ -69,6 +69,14 @@ def check_probabilities(values: ArrayLike, name: str) -> FloatArray:
     return array
 
 
+def check_share(value: Any, name: str) -> float:
+    """One probability strictly between 0 and 1."""
+    array = check_probabilities(value, name)
+    if array.ndim or not 0 < array < 1:
+        raise ValueError(f"{name} must be one number strictly between 0 and 1; got {value}.")
+    return float(array)
+
+
 def check_levels(levels: ArrayLike, *, ends: bool = False) -> FloatArray:
     """Distinct quantile levels in the order given; 0 and 1 are allowed only with `ends`."""
     array = np.atleast_1d(check_probabilities(levels, "levels"))

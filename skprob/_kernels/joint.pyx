@@ -1,51 +1,51 @@
 """Scores of scenarios. `paths` is (rows, outputs, scenarios), so that inner loops vectorise."""
 
-from libc.math cimport fabs, isnan, pow, sqrt
+import numpy as np
 
-cdef enum:
-    # Sums kept side by side: they fit the vector registers, and no addition waits for another.
-    LANES = 8
+from libc.math cimport fabs, isnan, pow, sqrt
 
 
 cdef inline double distances_to(
     const double* x, Py_ssize_t d, Py_ssize_t m, Py_ssize_t count,
-    const double* point, Py_ssize_t stride,
+    const double* point, Py_ssize_t stride, double* squares,
 ) noexcept nogil:
     """The summed distances from a point to the first `count` of `m` scenarios."""
-    cdef Py_ssize_t block, j, k, lane
-    cdef double gap, square, total = 0
-    cdef double squares[LANES]
-    cdef double totals[LANES]
-    for lane in range(LANES):
-        totals[lane] = 0
-    for block in range(count // LANES):
-        for lane in range(LANES):
-            squares[lane] = 0
-        for k in range(d):
-            for lane in range(LANES):
-                gap = x[k * m + block * LANES + lane] - point[k * stride]
-                squares[lane] += gap * gap
-        for lane in range(LANES):
-            totals[lane] += sqrt(squares[lane])
-    for j in range(count - count % LANES, count):
-        square = 0
-        for k in range(d):
-            gap = x[k * m + j] - point[k * stride]
-            square += gap * gap
-        total += sqrt(square)
-    for lane in range(LANES):
-        total += totals[lane]
+    cdef Py_ssize_t j, k, group
+    cdef double p0, p1, p2, p3, total = 0
+    cdef const double* first
+    for j in range(count):
+        squares[j] = 0
+    # Four outputs a pass, so that arithmetic outweighs loading and storing the squares.
+    for group in range(d // 4):
+        k = 4 * group
+        first = x + k * m
+        p0, p1 = point[k * stride], point[(k + 1) * stride]
+        p2, p3 = point[(k + 2) * stride], point[(k + 3) * stride]
+        for j in range(count):
+            squares[j] += (square(first[j] - p0) + square(first[m + j] - p1)) + (
+                square(first[2 * m + j] - p2) + square(first[3 * m + j] - p3)
+            )
+    for k in range(d - d % 4, d):
+        p0 = point[k * stride]
+        for j in range(count):
+            squares[j] += square(x[k * m + j] - p0)
+    for j in range(count):
+        total += sqrt(squares[j])
     return total
 
 
+cdef inline double square(double value) noexcept nogil:
+    return value * value
+
+
 cdef double energy_row(
-    const double* x, const double* y, Py_ssize_t d, Py_ssize_t m, bint fair
+    const double* x, const double* y, Py_ssize_t d, Py_ssize_t m, bint fair, double* scratch
 ) noexcept nogil:
     cdef Py_ssize_t i
     cdef double spread = 0
     for i in range(1, m):
-        spread += distances_to(x, d, m, i, x + i, m)
-    return (distances_to(x, d, m, m, y, 1) - spread / (m - fair)) / m
+        spread += distances_to(x, d, m, i, x + i, m, scratch)
+    return (distances_to(x, d, m, m, y, 1, scratch) - spread / (m - fair)) / m
 
 
 cdef inline double mean_power(
@@ -84,9 +84,10 @@ cdef double variogram_row(
 def energy(const double[:, :, ::1] paths, const double[:, ::1] y, bint fair, double[::1] out):
     """E|X - y| - E|X - X'| / 2; `fair` leaves out the pairs of a scenario with itself."""
     cdef Py_ssize_t row, d = paths.shape[1], m = paths.shape[2]
+    cdef double[::1] scratch = np.empty(m)
     with nogil:
         for row in range(out.shape[0]):
-            out[row] = energy_row(&paths[row, 0, 0], &y[row, 0], d, m, fair)
+            out[row] = energy_row(&paths[row, 0, 0], &y[row, 0], d, m, fair, &scratch[0])
 
 
 def variogram(

@@ -29,6 +29,13 @@ def format_dates(ax: "Axes", timezone: object = None) -> None:
     ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=timezone))
 
 
+def show_legend(ax: "Axes") -> "Axes":
+    """Add a legend that names each label once, however often the axes were drawn on."""
+    entries = {text: handle for handle, text in zip(*ax.get_legend_handles_labels(), strict=True)}
+    ax.legend(entries.values(), entries.keys(), fontsize="small")
+    return ax
+
+
 def plain(text: object) -> str:
     """Return a user's label so that matplotlib does not read mathematics into it."""
     return str(text).replace("$", r"\$")
