@@ -89,11 +89,12 @@ def consistency_band(
         return np.zeros_like(expected), np.ones_like(expected)
     covariance, dof = covariance_of_mean(series)
     shares = series.mean(axis=0)
-    variance = np.diag(covariance)
-    # As many independent trials as would give this variance; one a step if no event was seen.
-    trials = np.full(len(shares), float(len(series)))
-    np.divide(shares * (1 - shares), variance, out=trials, where=variance > 1e-24)
-    trials = np.clip(np.round(trials), 1, 1e9)
+    single, variance = shares * (1 - shares), np.diag(covariance)
+    # As many independent trials as would give this variance. An event that was seldom seen
+    # says little about its own, and leans on the others.
+    overall = single.sum() / variance.sum() if variance.sum() > 1e-24 else len(series)
+    prior = expected * (1 - expected) / 4
+    trials = np.clip(np.round((single + prior) / (variance + prior / overall)), 1, 1e9)
     # The tail is thinned as t is to the normal law, because the variance is an estimate.
     tail = max(stats.norm.cdf(stats.t.ppf((1 - confidence) / 2, dof)), 1e-12)
     lower, upper = stats.binom.interval(1 - 2 * tail, trials, expected)

@@ -11,7 +11,14 @@ from sklearn.utils.metadata_routing import MetadataRequest
 from skprob._pickling import VersionedPickle
 from skprob.base import predict_dist
 from skprob.metrics._joint import energy_score, total_crps
-from skprob.metrics._scores import coverage, crps
+from skprob.metrics._point import bias
+from skprob.metrics._scores import coverage, crps, skill_score
+
+_NOT_LOWER_IS_BETTER: dict[Any, str] = {
+    coverage: "Lower coverage is not better: use interval_score.",
+    bias: "A lower bias is not better: use mae or rmse.",
+    skill_score: "Lower skill is not better: use the score itself, which ranks models alike.",
+}
 
 
 class DistScorer(VersionedPickle):
@@ -73,10 +80,13 @@ def make_dist_scorer(score: Callable[..., float], **kwargs: Any) -> DistScorer:
     >>> make_dist_scorer(pinball_loss, levels=[0.1, 0.9])
     make_dist_scorer(pinball_loss, levels=[0.1, 0.9])
     """
-    if score is coverage:
+    for misleading, mend in _NOT_LOWER_IS_BETTER.items():
+        if getattr(score, "func", score) is misleading:
+            raise ValueError(f"A search would choose the wrong model by this score. {mend}")
+    if kwargs.get("per_row") or "sample_weight" in kwargs:
         raise ValueError(
-            "Lower coverage is not better, so a search would choose the narrowest forecast. "
-            "Use interval_score, or your own function of the distance from nominal."
+            "A scorer gives one number for each fold, so it takes neither per_row nor "
+            "sample_weight. Pass the weights to the search's fit."
         )
     signature(score).bind(None, None, **kwargs)  # a search would turn this error into NaN scores
     return DistScorer(score, kwargs)

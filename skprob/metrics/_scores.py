@@ -1,5 +1,6 @@
-"""The everyday scores: CRPS, pinball loss and coverage."""
+"""The everyday scores: CRPS, pinball loss, coverage and skill."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -137,3 +138,44 @@ def coverage(
         return np.divide(overlap, up_to - below, out=inside, where=up_to > below)
 
     return score_marginals(rule, y_true, forecast, sample_weight, per_row)
+
+
+def skill_score(
+    y_true: ArrayLike,
+    forecast: Forecast,
+    reference: Forecast,
+    *,
+    score: Callable[..., float] = crps,
+    **options: Any,
+) -> Any:
+    r"""The share of a reference's score that a forecast saves. Higher is better, and 1 perfect.
+
+    .. math:: 1 - \bar S / \bar S_{\text{reference}}
+
+    Parameters
+    ----------
+    y_true, forecast
+        As in :func:`crps`.
+    reference : Distribution or Scenarios
+        A forecast of the same rows, such as the climatology.
+    score : callable, default=crps
+        A score that is 0 for a perfect forecast.
+    **options
+        Passed to `score`: ``sample_weight``, ``levels`` and so on. With ``per_row=True`` each
+        row's score is set against the reference's mean, so that the rows average to the skill.
+
+    Examples
+    --------
+    >>> from skprob.distributions import Samples
+    >>> from skprob.metrics import skill_score
+    >>> skill_score([0.0], Samples([[1.0]]), Samples([[4.0]]))
+    0.75
+    """
+    whole = {name: value for name, value in options.items() if name != "per_row"}
+    baseline = score(y_true, reference, **whole)
+    if not 0 < baseline < np.inf:
+        raise ValueError(
+            f"The reference scores {baseline:g}, so a share of it means nothing. Compare the "
+            "difference of the scores instead."
+        )
+    return 1 - score(y_true, forecast, **options) / baseline

@@ -7,13 +7,18 @@ from skprob.plotting._calibration import (
     plot_reliability,
     plot_sharpness,
 )
+from skprob.plotting._comparison import plot_critical_difference, plot_score_by
 from skprob.plotting._fan import plot_fan
+from skprob.plotting._paths import plot_scenarios
 
 __all__ = [
     "plot_band_depth_histogram",
+    "plot_critical_difference",
     "plot_fan",
     "plot_pit_histogram",
     "plot_rank_histogram",
     "plot_reliability",
+    "plot_scenarios",
+    "plot_score_by",
     "plot_sharpness",
 ]

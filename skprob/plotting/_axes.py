@@ -1,6 +1,6 @@
 """What all plots share: their axes, and rows laid out along time."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -48,7 +48,7 @@ class RowAxis:
     holds neither times nor numbers, or None, gives the rows' positions.
     """
 
-    def __init__(self, index: pd.Index | None, n_rows: int) -> None:
+    def __init__(self, index: pd.Index | None, n_rows: int, break_at_gaps: bool = True) -> None:
         if isinstance(index, pd.PeriodIndex):
             index = index.to_timestamp()
         elif isinstance(index, pd.TimedeltaIndex):
@@ -65,7 +65,7 @@ class RowAxis:
         # The values of an index with a zone are in UTC, which is what matplotlib takes them for.
         x = np.asarray(index.values)[order]
         position = (x - x[:1]).astype(float)
-        step = typical_step(position, np.zeros(n_rows)) or np.inf
+        step = (break_at_gaps and typical_step(position, np.zeros(n_rows))) or np.inf
         self._gaps = np.flatnonzero(np.diff(position) > GAP * step) + 1
         self._order = order
         self.x = np.insert(x, self._gaps, x[self._gaps])
@@ -81,3 +81,19 @@ class RowAxis:
             ax.set_xlabel("Time" if self.index.tz is None else f"Time ({self.index.tz})")
         else:
             ax.set_xlabel(plain(self.index.name or "Row"))
+
+
+def draw_along(ax: "Axes", labels: pd.Index, values: NDArray, **style: Any) -> list[Any]:
+    """Draw lines along times or numbers, in order and unbroken, or along any other labels."""
+    if isinstance(labels, pd.PeriodIndex) or labels.dtype.kind in "Mmiuf":
+        # Not broken at gaps: lead times often grow further apart.
+        axis = RowAxis(labels, len(labels), break_at_gaps=False)
+        lines = ax.plot(axis.x, axis.arrange(values), **style)
+        axis.label(ax)
+        return lines
+    lines = ax.plot(np.arange(len(labels)), values, **style)
+    ticks = np.arange(0, len(labels), 1 + len(labels) // 25)
+    slant: dict[str, Any] = {"rotation": 45, "ha": "right"} if len(ticks) > 6 else {}
+    ax.set_xticks(ticks, [plain(label) for label in labels[ticks]], **slant)
+    ax.set_xlabel(plain(labels.name))
+    return lines

@@ -1,0 +1,76 @@
+"""The picture of scenario paths."""
+
+from collections.abc import Mapping
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.utils import check_scalar
+
+from skprob.distributions import Scenarios
+from skprob.metrics._averaging import check_observed, check_scenarios, named_forecasts
+from skprob.plotting._axes import draw_along, get_axes, plain, show_legend
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def plot_scenarios(
+    forecasts: Mapping[Any, Scenarios] | Scenarios,
+    y_true: ArrayLike | None = None,
+    *,
+    row: int = 0,
+    n_scenarios: int = 20,
+    times: ArrayLike | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Draw some of one row's scenarios as paths along its outputs, usually lead times.
+
+    Parameters
+    ----------
+    forecasts : Scenarios, or dict of them by name
+        With the same outputs.
+    y_true : array-like of shape (n, n_outputs), optional
+        The observations of all rows, NaN where there is none.
+    row : int, default=0
+        The position of the row.
+    n_scenarios : int, default=20
+        The most paths to draw of each forecast, taken at even steps.
+    times : array-like of shape (n_outputs,), optional
+        The place of each output on the x axis, such as its timestamp; by default its name.
+    ax : matplotlib.axes.Axes, optional
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skprob.distributions import Scenarios
+    >>> from skprob.plotting import plot_scenarios
+    >>> paths = np.random.default_rng(0).normal(size=(3, 50, 24)).cumsum(axis=2)
+    >>> ax = plot_scenarios(Scenarios(paths[:, 1:]), paths[:, 0], row=2)
+    """
+    named = named_forecasts(forecasts)
+    first = check_scenarios(next(iter(named.values())), "plot_scenarios")
+    check_scalar(row, "row", Integral, min_val=-len(first), max_val=len(first) - 1)
+    check_scalar(n_scenarios, "n_scenarios", Integral, min_val=1)
+    places = pd.Index(first.names if times is None else times, tupleize_cols=False)
+    if len(places) != len(first.names):
+        raise ValueError(f"times has {len(places)} values for {len(first.names)} outputs.")
+    places = places.rename(places.name or ("Output" if times is None else "Time"))
+    observed = None if y_true is None else check_observed(y_true, first)[row]
+
+    ax = get_axes(ax, figsize=(9, 4))
+    for name, forecast in named.items():
+        paths = check_scenarios(forecast, "plot_scenarios")[row].select(first.names).values[0]
+        chosen = np.linspace(0, len(paths) - 1, min(n_scenarios, len(paths))).round().astype(int)
+        style = {"linewidth": 0.8, "alpha": 0.5}
+        (line,) = draw_along(ax, places, paths[chosen[0]], label=plain(name), **style)
+        draw_along(ax, places, paths[chosen[1:]].T, color=line.get_color(), **style)
+    if observed is not None:
+        draw_along(ax, places, observed, color="black", marker=".", label="Observed")
+    if not ax.get_ylabel():
+        ax.set_ylabel("Forecast")
+    if first.index is not None:
+        ax.set_title(plain(first.index[row]), fontsize="medium")
+    return show_legend(ax)
