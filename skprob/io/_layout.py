@@ -9,7 +9,7 @@ from itertools import islice, takewhile
 
 import pandas as pd
 
-from skprob.io._problems import TableError, quote, warn
+from skprob.io._problems import TableError, listing, quote, warn
 from skprob.io._sources import check_size
 from skprob.io._stamps import is_stamp
 
@@ -32,7 +32,7 @@ def split_text(text: str, separator: str | None) -> tuple[Rows, str]:
         raise TableError("The file is HTML, XML or JSON. Save it as CSV, xlsx or Parquet.")
     declared = re.match(r'"?sep=(.)"?[,;\t]*[\r\n]', text, re.IGNORECASE)
     separator = separator or (declared[1] if declared else _find_separator(text))
-    check_size(n_cells=text.count(separator) if separator != " " else 0)
+    check_size(n_cells=text.count("\n") + (text.count(separator) if separator != " " else 0))
 
     reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
     rows, line = {}, 1
@@ -77,6 +77,21 @@ def _is_value(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell)) or is_stamp(cell)
 
 
+def choose_sheet(sheets: dict[str, Rows]) -> Rows:
+    """Return the only sheet with a table. Notes have at most one number or time in a row."""
+    titles = [
+        title
+        for title, rows in sheets.items()
+        if any(sum(map(_is_value, row)) > 1 for row in islice(rows.values(), _SAMPLE_ROWS))
+    ] or list(sheets)
+    if len(titles) > 1:
+        raise TableError(
+            f"The workbook has several sheets: {listing(titles)}.",
+            *(("sheet", title) for title in titles[:3]),
+        )
+    return sheets[titles[0]] if titles else {}
+
+
 def find_table(rows: Rows) -> tuple[pd.DataFrame, str]:
     """Return the data as text, indexed by line number, and the text above the header."""
     if not rows:
@@ -87,7 +102,10 @@ def find_table(rows: Rows) -> tuple[pd.DataFrame, str]:
     def is_data(row: list[str]) -> bool:
         return key < len(row) and is_key(row[key])
 
-    header_line = _find_header(sample, [line for line, row in sample.items() if is_data(row)])
+    data_lines = [line for line, row in sample.items() if is_data(row)]
+    if len(data_lines) > 1 and _names_levels(sample[data_lines[0]]):
+        del data_lines[0]
+    header_line = _find_header(sample, data_lines)
     header = rows[header_line]
     above = "\n".join(" ".join(row) for line, row in sample.items() if line < header_line)
     body = {
@@ -111,6 +129,11 @@ def _key_column(rows: Iterable[list[str]]) -> tuple[int, Callable[[str], bool]]:
     if len(rows) == 1:
         raise TableError("The file has a header but no rows of data.")
     raise TableError("No column holds times or numbers.", ("separator", "CHARACTER"))
+
+
+def _names_levels(row: list[str]) -> bool:
+    """Whether this is the header of a forecast, whose names are numbers."""
+    return not _is_value(row[0]) and all(re.fullmatch(r"0[.,]\d+", cell) for cell in row[1:])
 
 
 def _is_comment(row: list[str]) -> bool:
@@ -140,8 +163,10 @@ def _find_header(sample: Rows, data_lines: list[int]) -> int:
         if line not in data and not is_units:
             n_words = sum(not _is_value(name) for name in names)
             # An index has no name, so the first cell of a header may be empty.
-            n_names = len(names) + (not row[0] and not n_words)
-            ranks[line] = (n_names if not any(row[width:]) else 1.5, n_words, line)
+            n_names: float = len(names) + (not row[0] and not n_words)
+            n_names = 1.5 if any(row[width:]) else n_names  # too wide, but more than a title
+            names_time = any(re.match("time|date|zeit|datum", name.lower()) for name in names)
+            ranks[line] = (n_names, names_time, n_words, line)
         fill_above = filled[line]
     if not ranks:
         raise TableError(f"Line {start} is data, but no row of column names stands above it.")

@@ -1,5 +1,6 @@
 """Column names, matched whatever their letter case and spacing."""
 
+import re
 import unicodedata
 from collections.abc import Hashable, Iterable
 
@@ -8,7 +9,7 @@ from skprob.io._problems import TableError, listing, quote
 
 def fold(name: object) -> str:
     """Return the form in which two spellings of one name are equal."""
-    return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
+    return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", str(name)).casefold())
 
 
 def find_column(name: Hashable, columns: Iterable[Hashable], option: str | None = None) -> Hashable:

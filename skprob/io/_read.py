@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from skprob.io import _sources
-from skprob.io._layout import find_table, split_text
-from skprob.io._names import find_column
+from skprob.io._layout import choose_sheet, find_table, split_text
+from skprob.io._names import fold
 from skprob.io._numbers import mask_codes, parse_numbers
 from skprob.io._problems import TableError, quote, warn
 from skprob.io._stamps import DATE_ORDERS
@@ -64,13 +64,13 @@ def read_table(
         Marks for a missing value beside the usual ``NA``, ``NaN``, ``-``, ``#N/A`` and their
         like. An empty list says that numbers such as -999 are real.
     text_columns : str or list of str, optional
-        Columns to keep as text, such as identifiers with leading zeros.
+        Columns to keep as text if the file has them, such as identifiers with leading zeros.
     separator : str, optional
         The character between fields.
     encoding : str, optional
         The encoding of a file without a byte-order mark, such as ``"cp1250"``.
     sheet : str, optional
-        The sheet to read from a workbook that has several.
+        The sheet to read from a workbook that has tables on several.
 
     Returns
     -------
@@ -117,7 +117,7 @@ def read_table(
         cells, preamble = _sources.read_parquet(content), ""
         cells.index += 1
     elif content.startswith(b"PK\x03\x04"):
-        cells, preamble = find_table(_sources.read_sheet(content, sheet))
+        cells, preamble = find_table(choose_sheet(_sources.read_sheets(content, sheet)))
     else:
         rows, separator = split_text(_sources.clean(_sources.decode(content, encoding)), separator)
         cells, preamble = find_table(rows)
@@ -127,7 +127,8 @@ def read_table(
     time_columns = [] if time is False else choose_columns(cells, time)
     times = read_times(cells[time_columns], date_order) if time_columns else None
     table = cells.drop(columns=time_columns)
-    as_text = [find_column(name, table, "text_columns") for name in np.ravel(text_columns).tolist()]
+    text_names = set(map(fold, np.ravel(text_columns)))
+    as_text = [name for name in table if fold(name) in text_names]
     other_times = [] if is_typed else stamp_columns(table.drop(columns=as_text))
     if not is_typed:
         values = table.drop(columns=as_text + other_times)

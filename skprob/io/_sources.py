@@ -117,6 +117,8 @@ def _decode_legacy(content: bytes) -> str:
     # A lone accent or degree sign is too little for the detector; other scripts come in runs.
     if not re.search(rb"[\x80-\xff]{3}", sample):
         likely.insert(0, "cp1252")
+    # The unit of a temperature or a direction is a better sign than the detector's statistics.
+    likely.sort(key=lambda name: not re.search(r"°[CF)\]]|℃", sample.decode(name, "ignore")))
     for encoding in likely:
         try:
             text = content.decode(encoding)
@@ -131,8 +133,8 @@ def _decode_legacy(content: bytes) -> str:
     raise TableError("The file is not UTF-8 and its encoding is unclear.", ("encoding", "NAME"))
 
 
-def read_sheet(content: bytes, sheet: str | None) -> dict[int, list[str]]:
-    """Return the rows of a workbook's sheet that hold anything, by row number."""
+def read_sheets(content: bytes, sheet: str | None) -> dict[str, dict[int, list[str]]]:
+    """Return `sheet`, or else all visible ones: the rows that hold anything, by row number."""
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             members = archive.infolist()
@@ -158,12 +160,7 @@ def read_sheet(content: bytes, sheet: str | None) -> dict[int, list[str]]:
 
     if not pages:
         raise TableError(f"There is no sheet {quote(sheet)}, only {listing(book.sheetnames)}.")
-    if len(filled) > 1:
-        raise TableError(
-            f"The workbook has several sheets: {listing(filled)}.",
-            *(("sheet", title) for title in list(filled)[:3]),
-        )
-    return next(iter(filled.values()), {})
+    return filled
 
 
 def _sheet_rows(page: Any) -> dict[int, list[str]]:

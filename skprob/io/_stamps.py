@@ -172,6 +172,11 @@ def _parse_dates(dates: pd.Series, cells: pd.Series, date_order: str | None) -> 
             )
         raise TableError(f"{place(cells, wrong)} is not a date, or not in the order of the rest.")
 
+    if len(valid) == 2 and "ymd" in valid and _years_outrun_days(valid["ymd"]):
+        del valid["ymd"]
+        (order,) = valid
+        warn(f"{place(cells, codes == 0)} was read with the year last.", ("date_order", order))
+
     days, *others = valid.values()
     differs = np.array([any(other[i] != day for other in others) for i, day in enumerate(days)])
     if differs.any():
@@ -185,6 +190,11 @@ def _parse_dates(dates: pd.Series, cells: pd.Series, date_order: str | None) -> 
                 *(("date_order", order) for order in valid),
             )
     return pd.DatetimeIndex(days).as_unit("ns")[codes]
+
+
+def _years_outrun_days(dates: list) -> bool:
+    """Whether it is the year that changes from date to date, as when 13/02/24 is misread."""
+    return len({date.year for date in dates}) > len({date.day for date in dates})
 
 
 def parse_counts(cells: pd.Series) -> pd.DatetimeIndex:

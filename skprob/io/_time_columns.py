@@ -6,7 +6,7 @@ from itertools import takewhile
 
 import pandas as pd
 
-from skprob.io._names import find_column, fold
+from skprob.io._names import find_column
 from skprob.io._problems import TableError, listing, quote
 from skprob.io._stamps import date_only, is_clock, is_stamp, parse_counts, parse_stamps
 
@@ -18,7 +18,7 @@ _TIME_NAMES = [
     r"(mess )?(date|datum|fecha|dato)",
 ]
 _HOUR_NAME = r"hours?|hr|he|hour ending|stunde|heure|hora|uur|time|zeit|uhrzeit"
-_PART_NAMES = ["year|yyyy|jahr", "month|mm|monat", "day|dd|tag", _HOUR_NAME, "minutes?|min"]
+_PART_NAMES = ["year|yyyy|jahr", "month|mm|mo|monat", "day|dd|dy|tag", _HOUR_NAME, "minutes?|min"]
 
 
 class NoTimeColumnError(TableError):
@@ -26,7 +26,9 @@ class NoTimeColumnError(TableError):
 
 
 def _named(columns: Sequence[str], pattern: str) -> list[str]:
-    words = (re.sub(r"[\W_]+", " ", re.sub(r"[(\[].*", "", fold(c))).strip() for c in columns)
+    words = (
+        re.sub(r"[\W_]+", " ", re.sub(r"[(\[\uff08].*", "", c.lower())).strip() for c in columns
+    )
     return [c for c, word in zip(columns, words, strict=True) if re.fullmatch(pattern, word)]
 
 

@@ -33,6 +33,9 @@ def get_zone(timezone: str | datetime.tzinfo) -> datetime.tzinfo:
 
 def declared_zone(column_name: str, preamble: str) -> datetime.tzinfo | None:
     """Return the zone that a name like 'Time (UTC)' or a line like 'Time zone: UTC' states."""
+    # Open-Meteo states it in a table of one row above the data.
+    if stated := re.search(r"^(?:\S+ ){3}utc_offset_seconds.*\n(?:\S+ ){3}(-?\d+) ", preamble):
+        return datetime.timezone(datetime.timedelta(seconds=int(stated[1])))
     offset = r"(?:utc|gmt)(?: ?[-+]\d[\d:]*)?"
     match = re.search(rf"(?<![a-z])({offset})(?![a-z])", column_name, re.IGNORECASE)
     # '(UTC+01:00) Amsterdam' is how Windows names a zone with summer time, so it does not count.

@@ -80,6 +80,7 @@ def test_reads_as_the_clean_file(read, form):
     [
         (HEADER + ",kW,m/s,\n" + ROWS, "Line 2 .*kW m/s.* above the data"),
         (HEADER + "UTC,kW,m/s,-\n" + ROWS, "Line 2 .* above the data"),
+        (HEADER + "TS,RN,meters/second,Smp\n" + ROWS, "Line 2 .* above the data"),
         (CLEAN + "Total,1204.5,1.625,\n", "Line 5 .*Total.* below the data"),
         (CLEAN.encode("cp1252"), "cp1252.*Süd"),
         (CLEAN.encode().replace("ü".encode(), b"\xfc", 1), "cp1252"),
@@ -99,6 +100,13 @@ def test_code_pages(read, name, encoding):
     assert read(content, encoding=encoding)["site"].iloc[0] == name
     with pytest.warns(TableWarning, match=encoding):
         assert read(content)["site"].iloc[0] == name
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("Бубу Довипи", "cp1251"), ("急斌策稽", "gbk")])
+def test_a_degree_sign_tells_the_code_page(read, name, encoding):
+    with pytest.warns(TableWarning, match="not UTF-8"):
+        table = read(CLEAN.replace("Süd", name).replace("u100", "t °C").encode(encoding))
+    assert table["t °C"].iloc[1] == 4.5
 
 
 @pytest.mark.parametrize(
@@ -159,9 +167,13 @@ def test_workbook(read):
     book.save(content := io.BytesIO())
     assert_clean(read(content.getvalue()))
 
-    book.create_sheet("Notes").append(["Not data"])
+    book.create_sheet("Notes", 0).append(["Exported", day])
     book.save(content := io.BytesIO())
-    with pytest.raises(TableError, match="sheet='Sheet' or sheet='Notes'"):
+    assert_clean(read(content.getvalue()))
+
+    book.create_sheet("More").append([day, 5])
+    book.save(content := io.BytesIO())
+    with pytest.raises(TableError, match="sheet='Sheet' or sheet='More'"):
         read(content.getvalue())
     assert_clean(read(content.getvalue(), sheet="sheet"))
 

@@ -69,6 +69,7 @@ def test_forms_of_a_time(read, header, stamp):
         ("Time (UTC)", "2020-04-23 13:00"),
         ("time_utc", "2020-04-23 13:00"),
         ("Time (UTC+1)", "2020-04-23 14:00"),
+        ("lat;lon;elevation;utc_offset_seconds;zone\n52;13;38;7200;x\n\ntime", "2020-04-23T15:00"),
         ("# Time zone: Europe/London\ntime", "2020-04-23 14:00"),
     ],
 )
@@ -98,6 +99,13 @@ def test_day_or_month_first(read):
     assert read(table("01/02/2024", "13/02/2024")).index[0] == pd.Timestamp("2024-02-01")
     with pytest.warns(TableWarning, match="day first"):
         assert read(table("01.02.2024")).index[0] == pd.Timestamp("2024-02-01")
+
+
+def test_short_years(read):
+    with pytest.warns(TableWarning, match="year last"):
+        assert read(table("12/02/24", "13/02/24")).index[0] == pd.Timestamp("2024-02-12")
+    with pytest.raises(TableError, match="date_order='dmy' or date_order='ymd'"):
+        read(table("24/02/12", "24/02/13"))
 
 
 def test_spreadsheet_serial(read):
