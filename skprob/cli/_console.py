@@ -3,6 +3,8 @@
 import argparse
 import shlex
 import sys
+from functools import partial
+from math import floor, log10
 from typing import Any, NoReturn
 
 from skprob.io import TableError, TableWarning
@@ -14,17 +16,27 @@ def say(message: str) -> None:
     print(line.rstrip(), file=sys.stderr, flush=True)
 
 
-def describe(problem: BaseException | str) -> str:
-    """Put an error or a warning in the command's terms."""
+def count(number: int, noun: str) -> str:
+    """Such as '1 row' or '8,760 rows'."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def decimals(scale: float, digits: int) -> int:
+    """How many decimals give a number the size of `scale` that many `digits`."""
+    return max(digits - 1 - (floor(log10(scale)) if scale > 0 else 0), 0)
+
+
+def describe(problem: BaseException | str, prefix: str = "--") -> str:
+    """Put an error or a warning in the command's terms, with `prefix` before each option."""
     if isinstance(problem, TableError | TableWarning):
-        return problem.describe(_as_flag)
+        return problem.describe(partial(_as_flag, prefix))
     if isinstance(problem, OSError) and problem.filename:
         return f"{problem.filename}: {problem.strerror}."
     return str(problem) or type(problem).__name__
 
 
-def _as_flag(option: str, value: Any) -> str:
-    flag = "--" + option.replace("_", "-")
+def _as_flag(prefix: str, option: str, value: Any) -> str:
+    flag = "--ignore" if option == "text_columns" else prefix + option.replace("_", "-")
     values = [shlex.quote(str(v)) for v in (value if isinstance(value, list) else [value]) or [""]]
     return " ".join(flag + ("=" if text.startswith("-") else " ") + text for text in values)
 

@@ -57,7 +57,7 @@ def run(options: Namespace) -> None:
     except ImportError as error:
         say(f"No fan chart was drawn. {error}")
         return
-    plot_fan(forecast[: 24 * _DRAWN_DAYS], y_next.rename("Power (MW)"), ax=ax)
+    plot_fan(forecast[-24 * _DRAWN_DAYS :], y_next.rename("Power (MW)"), ax=ax)
     ax.set_title("A simulated wind farm", loc="left")
     save_chart(ax, options.plot)
     say(f"Wrote {options.plot}.")

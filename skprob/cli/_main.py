@@ -6,11 +6,13 @@ import warnings
 from collections.abc import Sequence
 
 from skprob._version import __version__
-from skprob.cli import _demo
+from skprob.cli import _backtest, _demo, _forecast
 from skprob.cli._console import Parser, describe, say
 
 _EXAMPLES = """examples:
   skprob demo
+  skprob forecast history.csv weather.csv --target power --capacity 50 -o forecast.csv
+  skprob backtest history.csv --target power --capacity 50 --report report.html
 
 'skprob COMMAND --help' lists the options of a command."""
 
@@ -22,7 +24,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"skprob {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
-    for command in (_demo,):
+    for command in (_forecast, _backtest, _demo):
         command.add_command(commands)
     options = parser.parse_args(arguments)
     if "run" not in options:
