@@ -2,6 +2,7 @@
 
 from skprob._version import __version__
 from skprob.base import predict_dist
+from skprob.ensemble import PCSGE, CSGERegressor
 from skprob.forecasters import Climatology, ParametricForecaster, Persistence, QuantileGBT
 from skprob.postprocessing import (
     EMOS,
@@ -14,6 +15,8 @@ from skprob.preprocessing import WindFeatures
 
 __all__ = [
     "EMOS",
+    "PCSGE",
+    "CSGERegressor",
     "CalibratedForecaster",
     "Climatology",
     "EnsembleDressing",

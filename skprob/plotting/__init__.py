@@ -10,6 +10,7 @@ from skprob.plotting._calibration import (
 from skprob.plotting._comparison import plot_critical_difference, plot_score_by
 from skprob.plotting._fan import plot_fan
 from skprob.plotting._paths import plot_scenarios
+from skprob.plotting._weights import plot_weights
 
 __all__ = [
     "plot_band_depth_histogram",
@@ -21,4 +22,5 @@ __all__ = [
     "plot_scenarios",
     "plot_score_by",
     "plot_sharpness",
+    "plot_weights",
 ]

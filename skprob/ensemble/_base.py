@@ -1,0 +1,235 @@
+"""The gating that the point and the probabilistic ensemble share."""
+
+import warnings
+from abc import abstractmethod
+from collections.abc import Mapping
+from numbers import Integral, Real
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.utils import check_scalar
+from sklearn.utils.validation import check_is_fitted
+
+from skprob._neighbors import row_hours
+from skprob._tables import Table, check_table, numeric_column, row_index, take_rows
+from skprob._validation import FloatArray, check_choice, check_target, check_weights
+from skprob.base import fit_clone
+from skprob.ensemble._gate import FACTORS, Loss, check_eta
+from skprob.ensemble._local import build_neighborhoods, read_features
+from skprob.ensemble._members import model_starts, on_all_rows
+from skprob.ensemble._pool import MemberPool
+from skprob.ensemble._records import SkillRecords
+from skprob.ensemble._soft_gate import check_non_negative
+
+
+class SoftGatingEnsemble(MemberPool):
+    """Learns the members' skill and the etas, and weights the members row by row."""
+
+    eta: Any
+    regularization: float
+    n_neighbors: int | None
+    radius: Any
+    feature_weights: Any
+    local_columns: Any
+    gap: float
+    lead_smoothing: float
+    forgetting_factor: float
+    fallback: Any
+    bounds: Any
+
+    @abstractmethod
+    def _check_own_parameters(self, models: list[Any]) -> None: ...
+
+    @abstractmethod
+    def _errors(self, forecasts: list[Any], y: FloatArray) -> FloatArray:
+        """Each member's score in each row."""
+
+    @abstractmethod
+    def _loss(self, forecasts: list[Any], y: FloatArray, errors: FloatArray) -> Loss:
+        """The terms of the pooled forecast's score."""
+
+    def _observed(self, forecasts: list[Any], y: FloatArray) -> FloatArray:
+        return y
+
+    def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Fit the members, record their out-of-sample errors, and tune the etas on those."""
+        table = check_table(self, X, reset=True)
+        target = check_target(y, len(table), self.bounds)
+        given_weights = check_weights(sample_weight, len(table))
+        weights = np.ones(len(table)) if given_weights is None else given_weights
+        named = self._set_members(table)
+        self._check_parameters()
+        self._check_own_parameters(
+            [*named.values(), *[self.fallback] * (self.fallback is not None)]
+        )
+        starts = model_starts(self._members)
+        leads, hours = self._leads(table), row_hours(table, self.time)
+        eta = self._starting_eta(starts)
+        self._warn_of_bare_rows(table)
+
+        forecasts, present = self._fit_members(named, table, target, given_weights)
+        self.fallback_ = None
+        if self.fallback is not None:
+            self.fallback_ = fit_clone(self._seeded(self.fallback), table, target, given_weights)
+        target = self._observed(forecasts, target)
+        errors = self._errors(forecasts, target)
+        recorded = tuned = np.flatnonzero(present.any(axis=1) & (weights > 0))
+        if self.cv == "three_way":
+            recorded, tuned = (np.intersect1d(recorded, third) for third in self._thirds(table)[1:])
+            if not (len(recorded) and len(tuned)):
+                raise ValueError("A third of the rows has no member's forecast. Use another cv.")
+        history = np.where(present, errors, np.nan), leads, weights, hours
+        self._records = SkillRecords(*(a[recorded] for a in history), starts, self.lead_smoothing)
+        if (eta[-2:] != 0).any():
+            self._records.neighborhoods = build_neighborhoods(
+                self, take_rows(table, recorded), target[recorded]
+            )
+        present &= ~np.isnan(self._records.overall)
+        tuned = tuned[present[tuned].any(axis=1)]
+        if np.isnan(eta).any():
+            gate = self._records.gate(
+                present[tuned], leads[tuned], self._features(take_rows(table, tuned)), hours[tuned]
+            )
+            loss = self._loss([f[tuned] for f in forecasts], target[tuned], errors[tuned])
+            eta = gate.tune(eta, loss, weights[tuned], self.regularization)
+        self.eta_ = dict(zip(FACTORS, eta.tolist(), strict=True))
+        self._records.age(self.forgetting_factor)
+        return self
+
+    def partial_fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Add the members' errors on new measurements to their records.
+
+        The members and the etas stay as they are. An unfitted ensemble is fitted. Give each
+        row once, and none that the members were trained on. `sample_weight` compares the rows
+        of one call, whose mean weight is that of the earlier rows.
+        """
+        if not self.__sklearn_is_fitted__():
+            return self.fit(X, y, sample_weight)
+        self._check_parameters()
+        table = self._check_later_table(X)
+        target = check_target(y, len(table), self.bounds)
+        weights = check_weights(1.0 if sample_weight is None else sample_weight, len(table))
+        assert weights is not None
+        forecasts, present = self._member_forecasts(table)
+        errors = self._errors(forecasts, self._observed(forecasts, target))
+        hours = row_hours(table, self.time, first=self._records.hours.max() + 1)
+        self._records.add(
+            np.where(present, errors, np.nan),
+            self._leads(table),
+            weights * present.any(axis=1),
+            hours,
+            self._features(table),
+        )
+        self._records.age(self.forgetting_factor)
+        return self
+
+    def predict_weights(self, X: Any, factor: str | None = None) -> pd.DataFrame:
+        """The weight of each member in each row.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, n_features)
+        factor : str, optional
+            A key of `eta_`, for the weights that this factor would give on its own. The six
+            multiplied and normalised are the whole weights.
+
+        Returns
+        -------
+        DataFrame of shape (n, n_members)
+            On the index of `X`, with `member_names_` as columns, and a last one called
+            ``"fallback"`` if there is a fallback. Each row sums to 1.
+        """
+        check_choice(factor, "factor", [None, *FACTORS])
+        weights = self._weigh(X, factor)[1]
+        names = self.member_names_ + ["fallback"] * (self.fallback_ is not None)
+        return pd.DataFrame(weights, index=row_index(X), columns=names)
+
+    @property
+    def member_errors_(self) -> pd.Series:
+        """Each member's out-of-sample error, from which its global weight follows."""
+        check_is_fitted(self)
+        return pd.Series(self._records.overall, index=self.member_names_, name="error", copy=True)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "eta_")
+
+    def _weigh(self, X: Any, factor: str | None = None) -> tuple[list[Any], FloatArray]:
+        """The forecasts and weights of the members, and last of the fallback."""
+        check_is_fitted(self)
+        table = self._check_later_table(X)
+        forecasts, present = self._member_forecasts(table)
+        present &= ~np.isnan(self._records.overall)
+        eta = np.array([self.eta_[name] if factor in (None, name) else 0.0 for name in FACTORS])
+        features = self._features(table) if eta[-2:].any() else None
+        weights = self._records.gate(present, self._leads(table), features).weights(eta)
+        bare = ~present.any(axis=1)
+        if self.fallback_ is not None:
+            rows = np.flatnonzero(bare) if bare.any() else np.zeros(1, dtype=np.intp)
+            spare = self._tidy(self._forecast(self.fallback_, take_rows(table, rows)))
+            spare, covered = on_all_rows([(rows, spare)], len(table))
+            forecasts = [*forecasts, forecasts[0] if spare is None else spare]
+            weights, bare = np.column_stack([weights, bare]), bare & ~covered
+        if bare.any():
+            raise ValueError(
+                f"No member can forecast {_name_rows(table, bare)}: in them every weather model "
+                "has NaN or is absent, or its members return NaN. Drop those rows, or set a "
+                "fallback that needs no weather, such as Climatology()."
+            )
+        return forecasts, weights
+
+    def _check_parameters(self) -> None:
+        for name in ("regularization", "lead_smoothing", "gap"):
+            check_non_negative(getattr(self, name), name)
+        if self.n_neighbors is not None:
+            check_scalar(self.n_neighbors, "n_neighbors", Integral, min_val=1)
+        if self.radius not in (None, "auto"):
+            check_non_negative(self.radius, "radius, unless it is None or 'auto',")
+        if not (isinstance(self.forgetting_factor, Real) and 0 < self.forgetting_factor <= 1):
+            raise ValueError(
+                "forgetting_factor must be above 0 and at most 1, such as 0.999 for a memory of "
+                f"1,000 hours; got {self.forgetting_factor!r}."
+            )
+
+    def _starting_eta(self, starts: np.ndarray) -> FloatArray:
+        """The user's etas, 0 for the factors with nothing to decide, and NaN for those to tune."""
+        eta = check_eta(self.eta).reshape(3, 2)
+        eta[:, [len(starts) == 2, np.diff(starts).max() == 1]] = 0
+        if self.lead_time is None:
+            eta[1] = 0
+        return eta.ravel()
+
+    def _leads(self, X: Table) -> FloatArray:
+        """Each weather model's lead time in each row, NaN if it has none."""
+        members = self._members
+        models = [members[start].weather_model for start in model_starts(members)[:-1]]
+        given = self.lead_time
+        columns = given if isinstance(given, Mapping) else dict.fromkeys(models, given)
+        leads = np.full((len(X), len(models)), np.nan)
+        for number, model in enumerate(models):
+            if (column := columns.get(model)) is not None:
+                leads[:, number] = numeric_column(X, column, "lead_time")
+        if np.isinf(leads).any():
+            raise ValueError("The lead times hold infinity. Mark an unknown one with NaN.")
+        return leads
+
+    def _features(self, X: Table) -> list[FloatArray]:
+        return [read_features(X, place["columns"]) for place in self._records.neighborhoods]
+
+    def _warn_of_bare_rows(self, X: Table) -> None:
+        missing = np.asarray(pd.isna(X))
+        bare = ~np.any([member.has_weather(missing) for member in self._members], axis=0)
+        if bare.any() and not bare.all() and self.fallback is None:
+            warnings.warn(
+                f"Every weather model has NaN in {_name_rows(X, bare)}, so no member is trained "
+                "on them. To forecast such rows, set a fallback.",
+                stacklevel=3,
+            )
+
+
+def _name_rows(X: Table, chosen: np.ndarray) -> str:
+    index = row_index(X)
+    labels = np.flatnonzero(chosen) if index is None else index[chosen]
+    shown = ", ".join(map(str, labels[:5])) + (", ..." if len(labels) > 5 else "")
+    return f"{len(labels)} of {len(X)} rows ({shown})"

@@ -1,0 +1,149 @@
+"""From the members' errors to their weights (Gensler 4.8 to 4.31), and the best etas (4.32)."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import minimize
+
+from skprob._kernels import gating
+from skprob._parallel import map_row_chunks
+from skprob._validation import FloatArray, IntArray, check_choice
+from skprob.ensemble._soft_gate import check_non_negative
+
+# In the kernels' order.
+FACTORS = (
+    "weather_global",
+    "power_global",
+    "weather_lead",
+    "power_lead",
+    "weather_local",
+    "power_local",
+)
+_MAX_TUNED_ETA = 100.0
+# An error counts as at least this share of the largest that it competes with.
+_ERROR_FLOOR = 1e-8
+_CHUNK_VALUES = 2**19
+
+
+class Loss(NamedTuple):
+    """All that the ensemble's loss needs of its members, computed once. See `gating.loss`."""
+
+    form: gating.Form
+    terms: FloatArray
+    levels: FloatArray = np.zeros(1)
+
+
+class Gate:
+    """The errors that decide the weights of some rows, laid out for the kernels.
+
+    Parameters
+    ----------
+    overall, lead : ndarray of shape (n_situations, n_members)
+        The global and the lead time errors. Rows in the same situation have the same members
+        and lead times.
+    situation : ndarray of shape (n,)
+    local : ndarray of shape (n, n_members)
+        Like the other errors, NaN for an absent member.
+    starts : ndarray of shape (n_weather_models + 1,)
+        Where each weather model's members begin, and then their number.
+    """
+
+    def __init__(
+        self,
+        overall: FloatArray,
+        lead: FloatArray,
+        situation: IntArray,
+        local: FloatArray,
+        starts: IntArray,
+    ) -> None:
+        self.shared = np.stack([_log_errors(overall, starts), _log_errors(lead, starts)], axis=1)
+        self.situation = np.ascontiguousarray(situation, dtype=np.intp)
+        self.local = _log_errors(local, starts)
+        self.starts = starts
+
+    def weights(self, eta: FloatArray) -> FloatArray:
+        """`(n, n_members)`; zeros in a row with no member."""
+
+        def weigh(rows: slice) -> FloatArray:
+            situation, local = self.situation[rows], self.local[rows]
+            out = np.empty((len(local), self.starts[-1]))
+            gating.weights(self.shared, situation, local, self.starts, eta.reshape(3, 2), out)
+            return out
+
+        return map_row_chunks(weigh, *self.local.shape)
+
+    def loss(self, eta: FloatArray, loss: Loss, weights: FloatArray) -> tuple[float, FloatArray]:
+        """The sum of the rows' losses times `weights`, and its gradient in `eta`."""
+        pairs = eta.reshape(3, 2)
+        factors = np.empty((len(self.shared), 2, 3 * self.starts[-1]))
+        gating.shared_factors(self.shared, self.starts, pairs, factors)
+
+        def add_up(rows: slice) -> FloatArray:
+            out = np.empty((1, 7))
+            errors = (self.shared, factors, self.situation[rows], self.local[rows], self.starts)
+            terms = (loss.form, loss.terms[rows], loss.levels)
+            gating.loss(*errors, pairs, *terms, weights[rows], out[0])
+            return out
+
+        row_size = self.local.shape[1] + loss.terms[0].size
+        sums = map_row_chunks(add_up, len(self.local), row_size, _CHUNK_VALUES).sum(axis=0)
+        return sums[0], sums[1:]
+
+    def tune(
+        self, eta: FloatArray, loss: Loss, weights: FloatArray, regularization: float
+    ) -> FloatArray:
+        """`eta` with each NaN replaced by the value that minimises the penalised loss.
+
+        The loss counts in units of its value at the start, where the free etas are 1.
+        """
+        free = np.isnan(eta)
+        tuned = np.where(free, 1.0, eta)
+        unit = self.loss(tuned, loss, weights)[0]
+        if not unit > 0:
+            return tuned
+
+        def objective(values: FloatArray) -> tuple[float, FloatArray]:
+            tuned[free] = values
+            value, gradient = self.loss(tuned, loss, weights)
+            # In percent, so that the optimiser's first steps are of a useful size.
+            return (
+                100 * (value / unit + regularization * values.sum()),
+                100 * (gradient[free] / unit + regularization),
+            )
+
+        tuned[free] = minimize(
+            objective,
+            tuned[free],
+            jac=True,
+            method="L-BFGS-B",
+            bounds=[(0, _MAX_TUNED_ETA)] * free.sum(),
+            options={"ftol": 1e-8, "gtol": 1e-4, "maxfun": 200},
+        ).x
+        return tuned
+
+
+def check_eta(eta: Any) -> FloatArray:
+    """The six etas that the user has fixed, NaN for those to tune."""
+    if eta is None:
+        eta = {}
+    given = eta if isinstance(eta, Mapping | pd.Series) else dict.fromkeys(FACTORS, eta)
+    for name, value in given.items():
+        check_choice(name, "A key of eta", FACTORS)
+        check_non_negative(value, f"eta[{name!r}]" if given is eta else "eta")
+    return np.minimum([given.get(name, np.nan) for name in FACTORS], 1e300)
+
+
+def _log_errors(errors: FloatArray, starts: IntArray) -> FloatArray:
+    # Members along the first axis: NumPy is slow to reduce over a short last one.
+    errors = np.ascontiguousarray(errors.T)
+    worst = np.fmax(np.fmax.reduce(errors), np.finfo(float).tiny)
+    errors = np.maximum(errors / worst, _ERROR_FLOOR)
+    members, means = [], []
+    for group in np.split(errors, starts[1:-1]):
+        count = np.count_nonzero(~np.isnan(group), axis=0)
+        members.append(group / np.fmin.reduce(group))
+        means.append(np.nansum(group, axis=0) / np.where(count, count, np.nan))
+    logs = np.log(np.vstack([*members, means / np.fmin.reduce(means)]))
+    return np.ascontiguousarray(np.where(np.isnan(logs), np.inf, logs).T)

@@ -1,0 +1,108 @@
+"""The picture of an ensemble's weights."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from skprob._optional import import_extra
+from skprob._validation import as_floats, check_probabilities
+from skprob.distributions._rows import check_same_order
+from skprob.plotting._axes import RowAxis, get_axes, plain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MAX_DISTINCT = 100
+_BINS = 20
+
+
+def plot_weights(
+    weights: pd.DataFrame, *, by: ArrayLike | None = None, ax: "Axes | None" = None
+) -> "Axes":
+    """Stack the weights of an ensemble's members over time, or against any other quantity.
+
+    Members named ``"weather model/power model"`` get a hue for each weather model.
+
+    Parameters
+    ----------
+    weights : DataFrame
+        A column for each member, as from an ensemble's ``predict_weights``.
+    by : array-like of shape (n,), optional
+        A number for each row, such as the lead time or the wind speed. The mean weights are
+        drawn at each of its values, or in 20 bins of equal count if it has over 100. Rows where
+        it is NaN are left out.
+    ax : matplotlib.axes.Axes, optional
+        By default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from skprob.plotting import plot_weights
+    >>> weights = pd.DataFrame({"persistence": [0.9, 0.4, 0.1], "gbt": [0.1, 0.6, 0.9]})
+    >>> ax = plot_weights(weights, by=pd.Series([1, 2, 3], name="Lead time (h)"))
+    """
+    if not isinstance(weights, pd.DataFrame) or weights.empty:
+        raise TypeError("plot_weights takes a DataFrame with rows, as from predict_weights(X).")
+    check_probabilities(weights, "weights")
+    if by is not None:
+        weights = _mean_by(weights, by)
+    elif weights.index.has_duplicates:
+        raise ValueError(
+            "The index has repeated values, so the rows do not make one line. Select one run, or "
+            "average over them, as with by=X['lead_hours']."
+        )
+    axis = RowAxis(weights.index, len(weights))
+    # Bins are unevenly spaced by design, so only rows have gaps.
+    x, shares = (axis.x, axis.arrange(weights)) if by is None else (weights.index, weights.values)
+    labels = [plain(name) for name in weights.columns]
+
+    ax = get_axes(ax, figsize=(10, 4))
+    colors = _colors(labels)
+    bands = ax.stackplot(x, shares.T, colors=colors, linewidth=0)
+    # An area needs two rows, so one between gaps is drawn as a bar.
+    drawn = np.pad(~np.isnan(shares[:, 0]), 1)
+    if (lone := drawn[1:-1] & ~drawn[:-2] & ~drawn[2:]).any():
+        for top, share, color in zip(shares[lone].cumsum(1).T, shares[lone].T, colors, strict=True):
+            ax.vlines(np.asarray(x)[lone], top - share, top, color=color, linewidth=4)
+    axis.label(ax)
+    ax.set(ylabel="Weight", ylim=(0, 1))
+    ax.margins(x=0)
+    ax.legend(bands[::-1], labels[::-1], loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+    return ax
+
+
+def _mean_by(weights: pd.DataFrame, by: Any) -> pd.DataFrame:
+    check_same_order(by, weights.index, "by")
+    if getattr(getattr(by, "dtype", None), "kind", "") == "m":
+        by = by / np.timedelta64(1, "h")
+    values = as_floats(by, "by")
+    if values.shape != (len(weights),) or not np.isfinite(values).any():
+        raise ValueError(
+            f"by must hold a number for each of the {len(weights)} rows; got shape {values.shape}."
+        )
+    place = pd.Series(values).where(np.isfinite(values))
+    if place.nunique() > _MAX_DISTINCT:
+        bins = pd.qcut(place, _BINS, labels=False, duplicates="drop")
+        place = place.groupby(bins).transform("mean")
+    return weights.groupby(place.to_numpy()).mean().rename_axis(getattr(by, "name", None) or "by")
+
+
+def _colors(labels: list[str]) -> list[Any]:
+    to_rgb = import_extra("matplotlib.colors", "plot").to_rgb
+    families = [label.rpartition("/")[0] or label for label in labels]
+    hues = list(dict.fromkeys(families))
+    colors = []
+    for number, family in enumerate(families):
+        hue = hues.index(family)
+        # The cycle has ten colours, so a second round of them is paler.
+        strength = (1 - 0.8 * families[:number].count(family) / families.count(family)) / (
+            1 + hue // 10
+        )
+        colors.append(1 - strength * (1 - np.array(to_rgb(f"C{hue}"))))
+    return colors
