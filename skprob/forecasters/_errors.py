@@ -16,9 +16,38 @@ def error_levels(levels: ArrayLike | None) -> FloatArray:
     return np.arange(201) / 200 if levels is None else np.sort(check_levels(levels))
 
 
-def error_quantiles(errors: FloatArray, weights: FloatArray, levels: FloatArray) -> FloatArray:
-    """The weighted quantiles of one set of errors."""
+def censoring(y: FloatArray, bounds: Bounds) -> FloatArray:
+    """-1 for an observation on the lower bound, 1 for one on the upper, and otherwise 0."""
+    lower, upper = check_bounds(bounds)
+    return 1.0 * (y == upper) - (y == lower)
+
+
+def error_quantiles(
+    errors: FloatArray, sides: FloatArray, weights: FloatArray, levels: FloatArray
+) -> FloatArray:
+    """The Kaplan-Meier quantiles of errors, some of which a bound cut short (see `censoring`).
+
+    Taken at face value, such errors give too little probability of no power and of full power.
+    """
+    for side in (-1, 1):
+        if (sides == side).any():
+            weights = _pass_outwards(side * errors, sides == side, weights)
     return Samples(errors, weights).quantile(levels)[0]
+
+
+def _pass_outwards(values: FloatArray, censored: np.ndarray, weights: FloatArray) -> FloatArray:
+    """Share the weight of each censored value among those that are at least as large."""
+    order = np.lexsort((~censored, values))
+    passes = censored[order]
+    passes[-1] = False
+    remaining = np.cumsum(weights[order][::-1])[::-1]
+    # A value that has passed its weight on has none left for the second side to divide by.
+    passes[:-1] &= remaining[1:] > 0
+    growth = np.ones(len(values))
+    np.divide(remaining[:-1], remaining[1:], out=growth[1:], where=passes[:-1])
+    shared = np.empty(len(values))
+    shared[order] = np.where(passes, 0, weights[order] * np.cumprod(growth))
+    return shared
 
 
 def group_edges(values: FloatArray, candidates: FloatArray) -> FloatArray:

@@ -19,7 +19,13 @@ from skprob._validation import (
 )
 from skprob.base import ForecasterMixin
 from skprob.distributions import Quantiles
-from skprob.forecasters._errors import add_errors, error_levels, error_quantiles, group_edges
+from skprob.forecasters._errors import (
+    add_errors,
+    censoring,
+    error_levels,
+    error_quantiles,
+    group_edges,
+)
 from skprob.forecasters._point import finite_column, weights_or_ones
 
 
@@ -85,13 +91,14 @@ class Persistence(ForecasterMixin, BaseEstimator):
         errors = target - clip_to_bounds(last, self.bounds, f"column {self.column!r}")
         used = weights > 0
         errors, leads, weights = errors[used], self._leads(table)[used], weights[used]
+        sides = censoring(target[used], self.bounds)
 
         group = np.searchsorted(group_edges(leads, np.unique(leads)), leads)
         members = np.split(np.argsort(group, kind="stable"), np.cumsum(np.bincount(group))[:-1])
         self.levels_ = error_levels(self.levels)
         self.lead_times_ = np.array([leads[rows].mean() for rows in members])
         self.error_quantiles_ = np.array(
-            [error_quantiles(errors[rows], weights[rows], self.levels_) for rows in members]
+            [error_quantiles(errors[g], sides[g], weights[g], self.levels_) for g in members]
         )
         return self
 

@@ -151,7 +151,7 @@ class CalibratedForecaster(ForecasterMixin, BaseEstimator):
         self.levels_, self._position = levels, position
 
         order = order[np.isin(order, rows)]
-        ranks = rank_intervals(without_steps(forecast, self.bounds_), target[rows], self.bounds_)
+        ranks = rank_intervals(without_steps(forecast), target[rows], self.bounds_)
         ranks, weights = ranks[np.searchsorted(rows, order)], weights[order]
         self._ranks, self._weights = np.empty((0, 2)), np.empty(0)
         if frozen:
@@ -186,7 +186,7 @@ class CalibratedForecaster(ForecasterMixin, BaseEstimator):
         return Quantiles(values, self.levels_, self.bounds_, index=row_index(table))
 
     def _uncalibrated(self, table: Table) -> Distribution:
-        return without_steps(predict_dist(self.estimator_, table), self.bounds_)
+        return without_steps(predict_dist(self.estimator_, table))
 
     def _learn(self, ranks: FloatArray, weights: FloatArray) -> Self:
         decay = float(self.forgetting_factor) ** np.arange(len(weights), -1, -1)

@@ -12,9 +12,10 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skprob._tables import Column, check_table, row_index
-from skprob._validation import Bounds, FloatArray, check_bounds, check_choice, check_target
+from skprob._validation import Bounds, FloatArray, check_choice, check_target
 from skprob.base import ForecasterMixin
 from skprob.distributions import Mixture, Normal
+from skprob.forecasters._errors import censoring
 from skprob.forecasters._minimum_crps import MIN_SPREAD, centre_and_unit
 from skprob.forecasters._point import check_same_unit, weights_or_ones
 from skprob.postprocessing._likelihood import log_likelihood
@@ -134,8 +135,7 @@ class EnsembleDressing(ForecasterMixin, BaseEstimator):
     def _maximise_likelihood(self, members: FloatArray, y: FloatArray, weights: FloatArray) -> None:
         filled, mean, spread = self._summarise(members)
         present = ~np.isnan(members)
-        lower, upper = check_bounds(self.bounds)
-        side = 1.0 * (y == lower) - (y == upper)
+        side = censoring(y, self.bounds)
 
         # The optimiser starts from least squares, and works in units of its error.
         y_centre, y_unit = centre_and_unit(y, weights)

@@ -22,7 +22,7 @@ from skprob._validation import (
 )
 from skprob.base import ForecasterMixin
 from skprob.distributions import Quantiles
-from skprob.forecasters._errors import MIN_ERRORS, add_errors, error_levels, error_quantiles
+from skprob.forecasters._errors import add_errors, censoring, error_levels
 from skprob.forecasters._point import (
     check_same_unit,
     finite_column,
@@ -30,6 +30,7 @@ from skprob.forecasters._point import (
     inherit_tags,
     predict_point,
 )
+from skprob.postprocessing._band import HOUR, STATE, extend, window_quantiles
 from skprob.postprocessing._online import first_position, read_piece
 from skprob.preprocessing._cutoff import Duration, duration_seconds
 
@@ -66,7 +67,7 @@ class KalmanErrorForecaster(ForecasterMixin, BaseEstimator):
         and forecasts. A band with under 30 errors borrows its neighbours'.
     degree : int, default=1
         Of the polynomial in each band.
-    process_noise : float, default=1e-4
+    process_noise : float, default=1e-5
         The variance of a coefficient's step in an hour, relative to that of :math:`r`. A
         hundred times more follows a change ten times as fast, and more noisily.
     delay : duration, default="24h"
@@ -120,7 +121,7 @@ class KalmanErrorForecaster(ForecasterMixin, BaseEstimator):
         correct_bias: bool = True,
         n_bands: int = 10,
         degree: int = 1,
-        process_noise: float = 1e-4,
+        process_noise: float = 1e-5,
         delay: Duration = "24h",
         window: Duration = "20D",
         spread_limit: float = 0.3,
@@ -171,8 +172,7 @@ class KalmanErrorForecaster(ForecasterMixin, BaseEstimator):
         self.levels_ = error_levels(self.levels)
         self.coef_ = np.zeros((self.n_bands, size))
         self.covariance_ = np.tile(_PRIOR_VARIANCE * np.eye(size), (self.n_bands, 1, 1))
-        # For each band, a row an error: hour, weight, remaining error, then the state after it.
-        self._history = [np.empty((0, 3 + size)) for _ in range(self.n_bands)]
+        self._history = [np.empty((0, STATE + size)) for _ in range(self.n_bands)]
         self._position = position
         return self._learn(point[order], target[order], hours[order], weights[order])
 
@@ -236,54 +236,29 @@ class KalmanErrorForecaster(ForecasterMixin, BaseEstimator):
     def _learn(
         self, point: FloatArray, y: FloatArray, hours: FloatArray, weights: FloatArray
     ) -> Self:
-        point, bands, basis = self._locate(point)
+        point, bands, bases = self._locate(point)
+        errors, sides = y - point, censoring(y, self.bounds)
+        delay = duration_seconds(self.delay, "delay") / 3600
         # Copies: a model loaded with memory mapping has read-only arrays.
         self.coef_, self.covariance_ = self.coef_.copy(), self.covariance_.copy()
         for band in np.unique(bands):
-            rows = bands == band
-            self._filter(band, basis[rows], (y - point)[rows], hours[rows], weights[rows])
+            rows, past = bands == band, self._history[band]
+            basis, times = bases[rows], hours[rows]
+            states = np.zeros(basis.shape)
+            if self.correct_bias:
+                elapsed = np.diff(times, prepend=past[-1, HOUR] if len(past) else times[0])
+                state = self.coef_[band], self.covariance_[band]
+                diffusion = self.process_noise * elapsed
+                kalman.run(basis, errors[rows], weights[rows], diffusion, *state, states)
+            new = np.column_stack([times, weights[rows], sides[rows], errors[rows], states])
+            self._history[band] = extend(past, new, basis, delay)
+
+        start = self._position["hour"] - duration_seconds(self.window, "window") / 3600
+        window = start, self.spread_limit * np.ptp(self.edges_), self.levels_
         self.error_quantiles_ = np.array(
-            [error_quantiles(*self._window(band), self.levels_) for band in range(len(self.coef_))]
+            [window_quantiles(self._history, band, *window) for band in range(len(self.coef_))]
         )
         return self
-
-    def _filter(
-        self,
-        band: int,
-        basis: FloatArray,
-        errors: FloatArray,
-        hours: FloatArray,
-        weights: FloatArray,
-    ) -> None:
-        """Update one band's filter, and add the rows to its history."""
-        past, states = self._history[band], np.zeros(basis.shape)
-        if self.correct_bias:
-            elapsed = np.diff(hours, prepend=past[-1, 0] if len(past) else hours[0])
-            state, covariance = self.coef_[band], self.covariance_[band]
-            kalman.run(
-                basis, errors, weights, self.process_noise * elapsed, state, covariance, states
-            )
-        history = np.vstack([past, np.column_stack([hours, weights, errors, states])])
-        known = np.searchsorted(history[:, 0], hours - duration_seconds(self.delay, "delay") / 3600)
-        bias = (basis * history[known - 1, 3:]).sum(axis=1)
-        history[len(past) :, 2] -= np.where(known > 0, bias, 0)
-        self._history[band] = history
-
-    def _window(self, band: int) -> tuple[FloatArray, FloatArray]:
-        """The remaining errors that make up a band's distribution, and their weights."""
-        for reach in range(len(self._history)):
-            history = np.vstack(self._history[max(0, band - reach) : band + reach + 1])
-            if len(history) >= MIN_ERRORS:
-                break
-        hours, weights, errors = history[np.argsort(history[:, 0], kind="stable")[::-1], :3].T
-        total = np.cumsum(weights)
-        mean = np.cumsum(weights * errors) / total
-        variance = np.maximum(np.cumsum(weights * errors**2) / total - mean**2, 0)
-        enough = variance >= (self.spread_limit * np.ptp(self.edges_)) ** 2
-        start = self._position["hour"] - duration_seconds(self.window, "window") / 3600
-        enough[: max(np.count_nonzero(hours > start), MIN_ERRORS) - 1] = False
-        count = enough.argmax() + 1 if enough.any() else len(errors)
-        return errors[:count], weights[:count]
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

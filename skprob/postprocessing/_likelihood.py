@@ -16,13 +16,13 @@ def log_likelihood(
     """Each row's log likelihood, and its derivatives by the centres, the scale and the logits.
 
     `errors`, the observation less each kernel's centre, and the kernels' `shares` are
-    ``(n, m)``. `side` is 1 for an observation on the lower bound, -1 on the upper and else 0.
+    ``(n, m)``. `side` is -1 for an observation on the lower bound, 1 on the upper and else 0.
     """
     z = errors / scale[:, np.newaxis]
     log_kernel = -(z**2) / 2 - _LOG_ROOT_TWO_PI
     pull = z.copy()
     censored = side != 0
-    sign = side[censored, np.newaxis]
+    sign = -side[censored, np.newaxis]
     log_mass = log_ndtr(sign * z[censored])
     pull[censored] = -sign * np.exp(np.minimum(log_kernel[censored] - log_mass, 50))
     log_kernel -= np.log(scale)[:, np.newaxis]

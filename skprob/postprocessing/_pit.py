@@ -17,13 +17,13 @@ _OUTER_EDGES = np.geomspace(1e-4, 1, 200)
 _ITERATIONS = 25
 
 
-def without_steps(forecast: Distribution, bounds: Bounds) -> Distribution:
+def without_steps(forecast: Distribution) -> Distribution:
     """`Samples` as straight lines through its members, so that levels between them differ."""
     if not isinstance(forecast, Samples):
         return forecast
     count = min(forecast.values.shape[1], 200)
     levels = (np.arange(count) + 0.5) / count
-    return Quantiles(np.clip(forecast.quantile(levels), *check_bounds(bounds)), levels, bounds)
+    return Quantiles(forecast.quantile(levels), levels)
 
 
 def rank_intervals(forecast: Distribution, y: FloatArray, bounds: Bounds) -> FloatArray:

@@ -21,7 +21,13 @@ from skprob._validation import (
 )
 from skprob.base import ForecasterMixin
 from skprob.distributions import Quantiles, Samples
-from skprob.forecasters._errors import add_errors, error_levels, error_quantiles, group_edges
+from skprob.forecasters._errors import (
+    add_errors,
+    censoring,
+    error_levels,
+    error_quantiles,
+    group_edges,
+)
 from skprob.forecasters._point import (
     check_same_unit,
     fit_point_model,
@@ -130,6 +136,7 @@ class RiskIndexForecaster(ForecasterMixin, BaseEstimator):
         used = weights[rows] > 0
         errors = (target[rows] - np.clip(point, *check_bounds(self.bounds)))[used]
         risk, weights = self._risk(members)[rows][used], weights[rows][used]
+        sides = censoring(target[rows][used], self.bounds)
 
         known = ~np.isnan(risk)
         if not known.any():
@@ -140,7 +147,10 @@ class RiskIndexForecaster(ForecasterMixin, BaseEstimator):
         groups = [category >= 0, *(category == k + 1 for k in range(len(self.edges_) + 1))]
         self.levels_ = levels
         self.error_quantiles_ = np.array(
-            [error_quantiles(errors[group], weights[group], levels) for group in groups]
+            [
+                error_quantiles(errors[group], sides[group], weights[group], levels)
+                for group in groups
+            ]
         )
         self.mean_absolute_errors_ = np.array(
             [np.average(np.abs(errors[group]), weights=weights[group]) for group in groups]
