@@ -30,7 +30,11 @@ class Scenarios(Forecast):
     values : array-like of shape (n, n_scenarios, n_outputs)
         A float array is kept, not copied: do not change it afterwards.
     names : sequence, optional
-        The name of each output; by default their positions.
+        The name of each output; by default their positions. Over sites and lead times they are
+        pairs ``(site, lead)``, and where several are asked for, a site stands for all its leads.
+    present : array-like of bool of shape (n, n_outputs), optional
+        False where a row has no such output, as most days have no 25th hour. Its values must be
+        0. It has no mean or quantiles, and is left out of totals, peaks, ramps and scores.
     index : pandas.Index, optional
         Labels of the rows.
 
@@ -38,6 +42,7 @@ class Scenarios(Forecast):
     ----------
     values : ndarray of shape (n, n_scenarios, n_outputs)
     names : list
+    present : ndarray of bool of shape (n, n_outputs)
 
     Examples
     --------
@@ -49,7 +54,7 @@ class Scenarios(Forecast):
     array([4.])
     """
 
-    _per_row = ("values",)
+    _per_row = ("values", "present")
     _shared = ("names", "n_scenarios")
 
     def __init__(
@@ -57,6 +62,7 @@ class Scenarios(Forecast):
         values: ArrayLike,
         names: Iterable[Hashable] | None = None,
         *,
+        present: ArrayLike | None = None,
         index: pd.Index | None = None,
     ) -> None:
         self.values = as_floats(values, "values")
@@ -71,6 +77,11 @@ class Scenarios(Forecast):
         self.names = list(range(shape[2]) if names is None else names)
         if len(self.names) != shape[2] or len(set(self.names)) != shape[2]:
             raise ValueError(f"names must be {shape[2]} distinct labels; got {self.names}.")
+        self.present = np.ones(shape[::2], bool) if present is None else np.asarray(present, bool)
+        if self.present.shape != shape[::2] or self.values.swapaxes(1, 2)[~self.present].any():
+            raise ValueError(
+                f"present must have shape {shape[::2]}, and values must be 0 where it is False."
+            )
         self._set_index(index)
 
     @property
@@ -79,22 +90,40 @@ class Scenarios(Forecast):
         return self.values.shape[1]
 
     def marginal(self, name: Hashable) -> Samples:
-        """The distribution of one output."""
-        return Samples(self.values[:, :, self._positions([name])[0]], index=self.index)
+        """The distribution of one output; certainly 0 in rows where it is not `present`."""
+        position, *others = output_positions(self.names, [name])
+        if others:
+            raise ValueError(f"{name!r} has several leads. Name one, as in {self.names[position]}.")
+        return Samples(self.values[:, :, position], index=self.index)
 
     def select(self, names: Iterable[Hashable]) -> "Scenarios":
         """The joint forecast of some outputs, in the order given."""
-        positions = self._positions(names)
+        positions = output_positions(self.names, names)
         chosen = [self.names[position] for position in positions]
-        return Scenarios(self.values[:, :, positions], chosen, index=self.index)
+        values, present = self.values[:, :, positions], self.present[:, positions]
+        return Scenarios(values, chosen, present=present, index=self.index)
+
+    def total_by(self, part: str) -> "Scenarios":
+        """For outputs ``(site, lead)``: sums by "lead", the portfolio's path, or by "site"."""
+        check_choice(part, "part", ["site", "lead"])
+        groups: dict[Hashable, list[int]] = {}
+        for position, name in enumerate(self.names):
+            if not (isinstance(name, tuple) and len(name) == 2):
+                raise ValueError(f"total_by needs outputs named (site, lead), not {name!r}.")
+            groups.setdefault(name[part == "lead"], []).append(position)
+        sums = np.stack([self.values[:, :, own].sum(axis=2) for own in groups.values()], axis=2)
+        present = np.column_stack([self.present[:, own].any(axis=1) for own in groups.values()])
+        return Scenarios(sums, groups, present=present, index=self.index)
 
     def total(self, names: Iterable[Hashable] | None = None) -> Samples:
         """The distribution of the sum of some or all outputs: a portfolio, or a day's energy."""
-        return Samples(self._reduce(lambda paths: paths.sum(axis=2), names), index=self.index)
+        sums = self._reduce(lambda paths: paths.sum(axis=2), names, absent=0)
+        return Samples(sums, index=self.index)
 
     def maximum(self, names: Iterable[Hashable] | None = None) -> Samples:
         """The distribution of the largest of some or all outputs, such as a day's peak."""
-        return Samples(self._reduce(lambda paths: paths.max(axis=2), names), index=self.index)
+        peaks = self._reduce(lambda paths: np.fmax.reduce(paths, axis=2), names)
+        return Samples(peaks, index=self.index)
 
     def ramp_probability(
         self,
@@ -124,6 +153,15 @@ class Scenarios(Forecast):
         check_scalar(within, "within", Integral, min_val=1)
         signed = {"either": np.abs, "up": np.positive, "down": np.negative}
         check_choice(direction, "direction", signed)
+        chosen = [
+            self.names[i]
+            for i in output_positions(self.names, self.names if names is None else names)
+        ]
+        if len({name[0] for name in chosen if isinstance(name, tuple)}) > 1:
+            raise ValueError(
+                "A ramp is along the leads of one site. Name the site with names=, or use "
+                "total_by('lead') for the portfolio."
+            )
 
         def share_with_ramp(paths: FloatArray) -> FloatArray:
             found = np.zeros(paths.shape[:2], dtype=bool)
@@ -132,22 +170,24 @@ class Scenarios(Forecast):
                 found |= (change >= size).any(axis=2)
             return found.mean(axis=1)
 
-        return self._reduce(share_with_ramp, names)
+        return self._reduce(share_with_ramp, chosen)
 
     def mean(self) -> FloatArray:
         """The expected value of each output, ``(n, n_outputs)``."""
-        return self.values.mean(axis=1)
+        return np.where(self.present, self.values.mean(axis=1), np.nan)
 
     def quantile(self, levels: ArrayLike) -> FloatArray:
         """Each output's quantiles: ``(n, n_outputs, k)``, or ``(n, n_outputs)`` for a scalar."""
-        return np.stack([self.marginal(name).quantile(levels) for name in self.names], axis=1)
+        quantiles = np.stack([each.quantile(levels) for each in self._marginals()], axis=1)
+        quantiles[~self.present] = np.nan
+        return quantiles
 
     def crps(self, y: ArrayLike) -> FloatArray:
         """The CRPS of each output, ``(n, n_outputs)``; NaN where `y` is NaN."""
         observed = self._observed(y)
         scores = [
-            self.marginal(name).crps(column)
-            for name, column in zip(self.names, np.nan_to_num(observed).T, strict=True)
+            marginal.crps(column)
+            for marginal, column in zip(self._marginals(), np.nan_to_num(observed).T, strict=True)
         ]
         return np.where(np.isnan(observed), np.nan, np.column_stack(scores))
 
@@ -179,28 +219,42 @@ class Scenarios(Forecast):
                 "for each output, or score forecast.total() or forecast.marginal(name)."
             )
         check_finite(observed[~np.isnan(observed)], "y", "Mark a missing measurement with NaN.")
-        return observed
+        return np.where(self.present, observed, np.nan)
 
-    def _positions(self, names: Iterable[Hashable]) -> list[int]:
-        wanted = (
-            [names] if isinstance(names, str) or not isinstance(names, Iterable) else list(names)
-        )
-        position = {name: i for i, name in enumerate(self.names)}
-        if not wanted or len(set(wanted)) < len(wanted) or not position.keys() >= set(wanted):
-            raise ValueError(
-                f"Name one or more of the outputs {self.names}, once each; got {wanted}."
-            )
-        return [position[name] for name in wanted]
+    def _marginals(self) -> list[Samples]:
+        return [Samples(values) for values in np.moveaxis(self.values, 2, 0)]
 
     def _reduce(
-        self, summarise: Callable[[FloatArray], FloatArray], names: Iterable[Hashable] | None
+        self,
+        summarise: Callable[[FloatArray], FloatArray],
+        names: Iterable[Hashable] | None,
+        absent: float = np.nan,
     ) -> FloatArray:
-        outputs = slice(None) if names is None else self._positions(names)
-        return map_row_chunks(
-            lambda rows: summarise(self.values[rows][:, :, outputs]),
-            len(self),
-            self.n_scenarios * len(self.names),
-        )
+        """`summarise` of the chosen outputs, in chunks of rows, with `absent` filled in."""
+        outputs = slice(None) if names is None else output_positions(self.names, names)
+
+        def summarise_rows(rows: slice) -> FloatArray:
+            paths, present = self.values[rows][:, :, outputs], self.present[rows, np.newaxis]
+            return summarise(
+                paths if present.all() else np.where(present[..., outputs], paths, absent)
+            )
+
+        return map_row_chunks(summarise_rows, len(self), self.n_scenarios * len(self.names))
 
     def _summary(self) -> dict[str, Any]:
         return {"scenarios": self.n_scenarios, "outputs": len(self.names)}
+
+
+def output_positions(outputs: list[Hashable], names: Any) -> list[int]:
+    """The positions of the outputs called `names`; a site stands for all its leads."""
+    lookup = {name: [position] for position, name in enumerate(outputs)}
+    for position, name in enumerate(outputs):
+        if isinstance(name, tuple):
+            lookup.setdefault(name[0], []).append(position)
+    single = isinstance(names, str) or not isinstance(names, Iterable)
+    wanted = [names] if single or (isinstance(names, tuple) and names in lookup) else list(names)
+    positions = [position for name in wanted for position in lookup.get(name, [-1])]
+    if not positions or -1 in positions or len(set(positions)) < len(positions):
+        shown = ", ".join(map(repr, outputs[:30])) + (", ..." if len(outputs) > 30 else "")
+        raise ValueError(f"Name one or more of the outputs [{shown}], once each; got {wanted}.")
+    return positions

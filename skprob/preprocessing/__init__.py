@@ -1,6 +1,7 @@
 """From weather forecasts to a table of features."""
 
 from skprob.preprocessing._align import align_runs
+from skprob.preprocessing._reshape import to_long, to_wide
 from skprob.preprocessing._wind_features import WindFeatures
 
-__all__ = ["WindFeatures", "align_runs"]
+__all__ = ["WindFeatures", "align_runs", "to_long", "to_wide"]
