@@ -4,6 +4,7 @@ from skprob._version import __version__
 from skprob.base import predict_dist
 from skprob.ensemble import PCSGE, CSGERegressor
 from skprob.forecasters import Climatology, ParametricForecaster, Persistence, QuantileGBT
+from skprob.multivariate import CopulaForecaster
 from skprob.postprocessing import (
     EMOS,
     CalibratedForecaster,
@@ -19,6 +20,7 @@ __all__ = [
     "CSGERegressor",
     "CalibratedForecaster",
     "Climatology",
+    "CopulaForecaster",
     "EnsembleDressing",
     "KalmanErrorForecaster",
     "ParametricForecaster",

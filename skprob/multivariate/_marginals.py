@@ -1,0 +1,137 @@
+"""A model for each output, and its forecasts of rows that it has not seen."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from sklearn.utils import Tags, get_tags
+
+from skprob._tables import Table, column_positions, take_rows
+from skprob._validation import FloatArray, IntArray
+from skprob.base import check_forecaster, fit_clone, seeded
+from skprob.distributions import Distribution
+from skprob.model_selection import BlockKFold, OutOfFold, out_of_fold
+
+
+class Marginal(NamedTuple):
+    """What one model learns from. A long table has `groups`: the run of each of its rows."""
+
+    name: Hashable
+    estimator: Any
+    X: Table
+    y: FloatArray
+    weights: FloatArray | None
+    cv: Any
+    groups: IntArray | None = None
+
+
+def output_names(y: Any, n_outputs: int, *named: Any) -> list[Hashable]:
+    """The columns of `y`; for an array, the labels of the first of `named` that has enough."""
+    if isinstance(y, pd.DataFrame):
+        if y.columns.has_duplicates:
+            raise ValueError(f"y has the column {y.columns[y.columns.duplicated()][0]!r} twice.")
+        return list(y.columns)
+    if isinstance(y, pd.Series) and y.name is not None:
+        return [y.name]
+    for source in named:
+        labels = source.index if isinstance(source, pd.DataFrame) else source
+        if isinstance(labels, pd.Index | Mapping) and len(labels) == n_outputs:
+            return list(labels)
+    return list(range(n_outputs))
+
+
+def output_columns(X: Table, columns: Any, names: Sequence[Hashable]) -> dict[Hashable, list[int]]:
+    """The positions in `X` of each output's features."""
+    if columns is None:
+        return {name: list(range(X.shape[1])) for name in names}
+    _check_covers(columns, names, "columns")
+    return {name: column_positions(X, columns[name], f"columns[{name!r}]") for name in names}
+
+
+def output_estimators(estimator: Any, names: Sequence[Hashable], seed: int) -> dict[Hashable, Any]:
+    """A seeded clone for each output, of one forecaster or of a dict of them."""
+    models = estimator if isinstance(estimator, Mapping) else dict.fromkeys(names, estimator)
+    _check_covers(models, names, "estimator")
+    for name in names:
+        check_forecaster(models[name])
+    return {name: seeded(models[name], seed) for name in names}
+
+
+def joint_tags(tags: Tags, estimator: Any) -> Tags:
+    """The tags of a model of several outputs, each forecast by `estimator`."""
+    models = estimator.values() if isinstance(estimator, Mapping) else [estimator]
+    inner = [get_tags(model) for model in models]
+    tags.target_tags.multi_output, tags.target_tags.single_output = True, False
+    tags.input_tags.allow_nan = all(each.input_tags.allow_nan for each in inner)
+    tags.regressor_tags.poor_score = any(
+        each.regressor_tags and each.regressor_tags.poor_score for each in inner
+    )
+    return tags
+
+
+def _check_covers(mapping: Any, names: Sequence[Hashable], parameter: str) -> None:
+    if not isinstance(mapping, Mapping):
+        raise ValueError(f"{parameter} must be a dict with an entry for each column of y.")
+    if lacking := [name for name in names if name not in mapping]:
+        raise ValueError(
+            f"{parameter} has no entry for {lacking[:10]}; its keys begin {list(mapping)[:5]}. "
+            "Give it one for each column of y."
+        )
+
+
+def take_columns(X: Table, positions: list[int]) -> Table:
+    """Columns by position, whatever their names."""
+    if positions == list(range(X.shape[1])):
+        return X
+    return X.iloc[:, positions] if isinstance(X, pd.DataFrame) else X[:, positions]
+
+
+def shared_folds(cv: Any, X: Table, y: Any) -> Any:
+    """A number of blocks as it is; anything else as a list of splits, which all outputs can use."""
+    if cv is None or isinstance(cv, Integral):
+        return cv
+    positions = np.arange(len(X))
+    splits = cv.split(X, y) if hasattr(cv, "split") else cv
+    return [(positions[train], positions[test]) for train, test in splits]
+
+
+def fit_marginal(task: Marginal) -> tuple[Any, OutOfFold]:
+    """The model fitted on the measured rows, and its out-of-fold forecasts of them."""
+    measured = np.flatnonzero(~np.isnan(task.y))
+    if not measured.size:
+        raise ValueError(f"y has no measurement of {task.name!r}. Drop that column.")
+    X, y, weights = (take_rows(data, measured) for data in (task.X, task.y, task.weights))
+    try:
+        model = fit_clone(task.estimator, X, y, weights)
+        folds = _own_folds(task.cv, measured if task.groups is None else task.groups[measured])
+        if task.groups is not None and not isinstance(folds, list):
+            runs, run = np.unique(task.groups[measured], return_inverse=True)
+            folds = _own_folds(list(BlockKFold(folds or 5).split(runs)), run)
+        unseen = out_of_fold(task.estimator, X, y, cv=folds, sample_weight=weights)
+    except ValueError as error:
+        error.add_note(f"This arose in the model of {task.name!r}.")
+        raise
+    return model, unseen._replace(rows=measured[unseen.rows])
+
+
+def _own_folds(cv: Any, source: IntArray) -> Any:
+    """Splits of the rows of X, as splits of the rows that came from the rows `source`."""
+    if not isinstance(cv, list):
+        return cv
+    folds = [tuple(np.flatnonzero(np.isin(source, rows)) for rows in split) for split in cv]
+    folds = [(train, test) for train, test in folds if train.size and test.size]
+    if not folds:
+        raise ValueError("No fold of cv has measurements both to train on and to test.")
+    return folds
+
+
+def pit_values(
+    forecast: Distribution, rows: IntArray, y: FloatArray, rng: np.random.Generator
+) -> FloatArray:
+    """Randomised PIT values of the measured `rows` of `y`, which `forecast` covers; else NaN."""
+    values = np.full(len(y), np.nan)
+    # An idle turbine's small draw belongs to the point mass at zero, not below it.
+    values[rows] = forecast.pit(np.clip(y[rows], *forecast.bounds), random_state=rng)
+    return values
