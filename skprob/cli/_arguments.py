@@ -67,7 +67,7 @@ def add_reading(parser: ArgumentParser, *, weather: bool = False) -> None:
         flag = name.replace("_", "-")
         group.add_argument(f"--{flag}", **settings)
         if weather:
-            group.add_argument(f"--weather-{flag}", **settings | {"help": SUPPRESS})
+            group.add_argument(f"--weather-{flag}", **settings).help = SUPPRESS
 
 
 def reading_options(options: Namespace, *, weather: bool) -> dict[str, Any]:

@@ -11,13 +11,12 @@ from skprob._optional import import_extra
 from skprob.cli import _arguments
 from skprob.cli._console import count, say
 from skprob.cli._inputs import load, period
-from skprob.cli._models import MODELS, make_model
+from skprob.cli._models import BASELINE, MODELS, make_model
 from skprob.cli._report import NOMINAL, format_scores, make_report
 from skprob.io._write import write_atomically
 from skprob.metrics import evaluate
 from skprob.model_selection import RollingOrigin, cross_val_predict_dist
 
-_BASELINE = "climatology"
 _DEFAULT_MODELS = ["gbt"]
 _EXAMPLES = """examples:
   skprob backtest history.csv --target power --capacity 50 --report report.html
@@ -97,18 +96,21 @@ def run(options: Namespace) -> None:
     origins = count(cv.get_n_splits(X), "origin")
 
     forecasts = {}
-    for name in dict.fromkeys([*(options.model or _DEFAULT_MODELS), _BASELINE]):
+    for name in dict.fromkeys([*(options.model or _DEFAULT_MODELS), BASELINE]):
         say(f"Replaying {name} from {origins} ...")
         model = make_model(name, options.capacity)
         forecasts[name] = cross_val_predict_dist(model, X, y, cv=cv, verbose=sys.stderr.isatty())
-    observed = y[forecasts[_BASELINE].index]
-    scores = evaluate(observed, forecasts, reference=_BASELINE, nominal=NOMINAL).sort_values("crps")
+    observed = y[forecasts[BASELINE].index]
+    scores = evaluate(observed, forecasts, reference=BASELINE, nominal=NOMINAL).sort_values("crps")
 
     summary = f"{count(len(observed), 'row')} from {origins}, {period(observed.index)}"
     print(f"Scores of {summary}\n")
     print(format_scores(scores).to_string())
     if options.report:
         ranked = {name: forecasts[name] for name in scores.index}
-        page = make_report(options.history.name, summary, observed, ranked, scores, notes)
+        # The page may be passed on, so it does not tell where the file is kept.
+        title = options.history.name
+        notes = [note.replace(str(options.history), title, 1) for note in notes]
+        page = make_report(title, summary, observed, ranked, scores, notes)
         write_atomically(page.encode(errors="replace"), options.report)
         say(f"Wrote {options.report}.")

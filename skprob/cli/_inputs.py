@@ -149,8 +149,9 @@ def _choose_columns(
     unused = "; ".join(f"{listing(names)} ({reason})" for reason, names in groups.items())
     if not columns:
         raise ValueError(
-            f"No column of weather is left to learn {quote(target)} from. "
-            + (f"Not usable: {unused}." if unused else "Add past weather forecasts to the history.")
+            f"No column of weather is left to learn {quote(target)} from: the history needs "
+            "past weather forecasts beside it, named as in the weather file."
+            + (f" Not usable: {unused}." if unused else "")
         )
     _note(notes, f"Learning {quote(target)} from {listing(columns, 60)}.")
     if unused:
@@ -196,7 +197,7 @@ def _check_target(column: pd.Series, capacity: float | None) -> pd.Series:
 def _lacks_weather(X: pd.DataFrame) -> pd.Series:
     """The rows with no wind speed at all or, if no column is a wind, with no value."""
     speeds = [wind.read(X)[0] for wind in find_winds(list(X)) if wind.has_speed]
-    return pd.Series(np.isnan(speeds or X.to_numpy().T).all(axis=0), X.index)
+    return pd.Series(np.isnan(np.array(speeds) if speeds else X.to_numpy().T).all(axis=0), X.index)
 
 
 def _keep_rows(

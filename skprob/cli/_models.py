@@ -13,10 +13,11 @@ from sklearn.utils import get_tags
 
 from skprob import Climatology, ParametricForecaster, QuantileGBT, WindFeatures
 
+BASELINE = "climatology"
 MODELS: dict[str, Callable[..., Any]] = {
     "gbt": QuantileGBT,
     "parametric": partial(ParametricForecaster, make_pipeline(SplineTransformer(), Ridge())),
-    "climatology": Climatology,
+    BASELINE: Climatology,
 }
 
 

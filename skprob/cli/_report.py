@@ -9,6 +9,7 @@ import pandas as pd
 from skprob._version import __version__
 from skprob.cli._charts import new_axes, render
 from skprob.cli._console import decimals
+from skprob.cli._models import BASELINE
 from skprob.distributions import Distribution
 from skprob.metrics import evaluate
 from skprob.plotting import plot_fan, plot_pit_histogram, plot_reliability
@@ -65,8 +66,10 @@ def make_report(
     best = next(iter(forecasts))
     recent = observed.index > observed.index.max() - _DRAWN
     fan = plot_fan(forecasts[best][recent], observed, ax=new_axes())
-    reliability = plot_reliability(observed, forecasts, ax=new_axes(5, 4))
-    pit = plot_pit_histogram(observed, forecasts, ax=new_axes(5, 4))
+    # The errors of climatology last for days, and would widen the consistency band of all.
+    judged = {name: each for name, each in forecasts.items() if name != BASELINE} or forecasts
+    reliability = plot_reliability(observed, judged, ax=new_axes(5, 4))
+    pit = plot_pit_histogram(observed, judged, ax=new_axes(5, 4))
     by_month = evaluate(observed, forecasts, by="month")["crps"].unstack("model")[list(forecasts)]
     months = by_month.map(_amount_format(scores).format).rename_axis(index=None, columns=None)
     target = escape(str(observed.name))

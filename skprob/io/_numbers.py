@@ -162,7 +162,7 @@ def mask_codes(column: pd.Series, missing: Collection[str] | None) -> pd.Series:
             f"{code} in line {outward.idxmax()}, column {quote(column.name)}, may be a number "
             "or a code for a missing value."
         )
-        settings = ("missing", [*(missing or ()), code]), ("missing", [])
+        settings = [("missing", marks) for marks in ([*(missing or ()), code], [])]
         if sign < 0 and missing is None:
             raise TableError(statement, *settings)
         warn(f"{statement} It was kept as a number.", *settings)

@@ -165,7 +165,8 @@ def read_sheets(content: bytes, sheet: str | None) -> dict[str, dict[int, list[s
 
 def _sheet_rows(page: Any) -> dict[int, list[str]]:
     page.reset_dimensions()  # some writers state a wrong extent
-    rows, width = {}, 0
+    rows: dict[int, list[str]] = {}
+    width = 0
     for number, values in enumerate(page.iter_rows(values_only=True), start=1):
         width = max(width, len(values))
         check_size(n_cells=width * len(rows))

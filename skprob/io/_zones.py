@@ -62,11 +62,12 @@ def localize(
     impossible = skipped & (numbers.notna().any(axis=1).to_numpy() | numbers.empty)
     if impossible.any():
         row = impossible.argmax()
+        winter = (times[row] - pd.Timedelta(days=1)).tz_localize(zone).utcoffset()
         raise TableError(
             f"{times[row]} in line {table.index[row]} does not exist in {zone}, where the clocks "
             "went forward. The file may be in UTC, or in standard time all year.",
             ("timezone", "UTC"),
-            ("timezone", str(datetime.timezone(zone.utcoffset(times[row] - pd.Timedelta(days=1))))),
+            ("timezone", str(datetime.timezone(winter))),
         )
 
     twice = (earlier != later) & ~skipped
