@@ -2,25 +2,27 @@ from enum import IntEnum
 
 from numpy import ndarray
 
+ABSENT: float
+
 class Form(IntEnum):
     SQUARED = 0
     PINBALL = 1
     QUADRATIC = 2
 
-def weights(
-    shared: ndarray, situation: ndarray, local: ndarray, starts: ndarray, eta: ndarray, out: ndarray
+def shared_factors(
+    shared: ndarray, starts: ndarray, eta: ndarray, logs: ndarray, slopes: ndarray
 ) -> None: ...
-def shared_factors(shared: ndarray, starts: ndarray, eta: ndarray, out: ndarray) -> None: ...
+def weights(local: ndarray, first: int, starts: ndarray, eta: ndarray, logs: ndarray) -> None: ...
 def loss(
-    shared: ndarray,
-    factors: ndarray,
-    situation: ndarray,
     local: ndarray,
+    decays: ndarray,
+    first: int,
+    situation: ndarray,
+    priors: ndarray,
     starts: ndarray,
-    eta: ndarray,
     form: Form,
     terms: ndarray,
     levels: ndarray,
     row_weights: ndarray,
-    out: ndarray,
-) -> None: ...
+    pulls: ndarray,
+) -> tuple[float, float, float]: ...

@@ -1,12 +1,12 @@
 """The weights of a soft gating ensemble, and its loss with the gradient in the six etas.
 
-Members are ordered by weather model, and those of model g are `starts[g]:starts[g + 1]`. A row of
-log errors has one for each member, measured from the best of its weather model, and then one for
-each weather model, measured from the best model. Infinity marks what is absent.
+Members are ordered by weather model, and those of model g are `starts[g]:starts[g + 1]`. A column
+of log errors has one for each member, measured from the best of its weather model, and then one
+for each weather model, measured from the best model. ABSENT marks what is absent.
 
-The global and lead time errors, `shared[situation[row], 0]` and `[..., 1]`, are the same for many
-rows; `local[row]` is a row's own. `eta[aspect]` holds the weather eta and the power eta of these
-three aspects, in that order.
+The global and lead time errors, `shared[0, :, situation[row]]` and `shared[1, ...]`, are the same
+for many rows; `local[:, row]` is a row's own. `eta[aspect]` holds the weather eta and the power eta
+of these three aspects. Rows are the last axis, so that the loops of `loss` over them vectorise.
 """
 
 from libc.math cimport INFINITY, exp, log
@@ -18,77 +18,45 @@ cpdef enum Form:
     PINBALL
     QUADRATIC
 
+cdef enum:
+    BLOCK = 64
 
-cdef struct Layout:
-    Py_ssize_t n_members
-    Py_ssize_t n_models
-    const Py_ssize_t* starts
-
-
-cdef inline Layout layout_of(const Py_ssize_t[::1] starts) noexcept nogil:
-    return Layout(starts[starts.shape[0] - 1], starts.shape[0] - 1, &starts[0])
-
-
-cdef inline double decay(double eta, double log_error) noexcept nogil:
-    return exp(-eta * log_error) if log_error > 0 else 1
-
-
-cdef inline void factor_row(
-    Layout layout, const double* x, const double* eta, double* out
-) noexcept nogil:
-    """One aspect's weather factor times its power factor, then its log's slope in each eta.
-
-    Terms common to all members are left out, as they cancel when the weights are normalised.
-    """
-    cdef Py_ssize_t g, j, m = layout.n_members
-    cdef double share, total, mean, count, scale
-    for g in range(layout.n_models):
-        total = mean = count = 0
-        for j in range(layout.starts[g], layout.starts[g + 1]):
-            out[j] = out[m + j] = out[2 * m + j] = 0
-            if x[j] < INFINITY:
-                out[j] = share = decay(eta[1], x[j])
-                out[2 * m + j] = -x[j]
-                total += share
-                mean += share * x[j]
-                count += 1
-        if count:
-            total = 1 / total
-            mean *= total
-            scale = decay(eta[0], x[m + g]) * count * total
-            for j in range(layout.starts[g], layout.starts[g + 1]):
-                out[j] *= scale
-                out[m + j] = -x[m + g]
-                out[2 * m + j] += mean
+# Finite, so that zero times it is zero.
+cdef double FAR = 1e300
+ABSENT = FAR
 
 
 cdef void add_log_factor(
-    Layout layout, const double* x, const double* eta, double* out
+    const double[:, ::1] errors, Py_ssize_t at, const Py_ssize_t[::1] starts, const double* eta,
+    double* logs, double* slopes,
 ) noexcept nogil:
-    cdef Py_ssize_t g, j
-    cdef double total, count, offset
-    for g in range(layout.n_models):
-        total = count = 0
-        for j in range(layout.starts[g], layout.starts[g + 1]):
-            if x[j] < INFINITY:
-                total += decay(eta[1], x[j])
+    """Add the log of one aspect's two factors to `logs`, and set its `slopes` in the two etas.
+
+    Terms common to all members are left out, as they cancel when the weights are normalised.
+    The power factors are scaled to average 1, so that a model with more members is not punished.
+    """
+    cdef Py_ssize_t g, j, m = starts[starts.shape[0] - 1]
+    cdef double share, total, mean, count, offset
+    for g in range(starts.shape[0] - 1):
+        total = mean = count = 0
+        for j in range(starts[g], starts[g + 1]):
+            if errors[j, at] < FAR:
+                share = exp(-eta[1] * errors[j, at])
+                total += share
+                mean += share * errors[j, at]
                 count += 1
-        offset = log(count / total) - eta[0] * x[layout.n_members + g] if count else 0
-        for j in range(layout.starts[g], layout.starts[g + 1]):
-            out[j] += offset - eta[1] * x[j] if x[j] < INFINITY else -INFINITY
+        offset = log(count / total) - eta[0] * errors[m + g, at] if count else 0
+        for j in range(starts[g], starts[g + 1]):
+            if errors[j, at] < FAR:
+                logs[j] += offset - eta[1] * errors[j, at]
+                slopes[j], slopes[m + j] = -errors[m + g, at], mean / total - errors[j, at]
+            else:
+                logs[j], slopes[j], slopes[m + j] = -INFINITY, 0, 0
 
 
-cdef void weights_row(
-    Layout layout, const double* shared, const double* local, const double* eta, double* w
-) noexcept nogil:
-    """In logs, so that no eta is too large. A row with no member gets zeros."""
-    cdef Py_ssize_t j, m = layout.n_members
+cdef void softmax(double* w, Py_ssize_t m) noexcept nogil:
+    cdef Py_ssize_t j
     cdef double top = -INFINITY, total = 0
-    for j in range(m):
-        w[j] = 0
-    add_log_factor(layout, shared, eta, w)
-    add_log_factor(layout, shared + m + layout.n_models, eta + 2, w)
-    add_log_factor(layout, local, eta + 4, w)
     for j in range(m):
         top = max(top, w[j])
     for j in range(m):
@@ -98,106 +66,154 @@ cdef void weights_row(
         w[j] /= max(total, 1)
 
 
-cdef inline double loss_row(
-    Form form, const double* terms, Py_ssize_t n_terms, const double* levels, Py_ssize_t m,
-    const double* w, double* slope,
-) noexcept nogil:
-    """The loss under the weights `w`, and its slope in each of them."""
-    cdef Py_ssize_t j, k
-    cdef double pooled, pull, total = 0
-    for j in range(m):
-        slope[j] = 0
-    for k in range(n_terms):
-        pooled = 0
-        for j in range(m):
-            pooled += terms[j] * w[j]
-        if form == QUADRATIC:
-            total += w[k] * pooled
-            slope[k] = 2 * pooled
-        else:
-            pull = pooled if form == SQUARED else (pooled > 0) - levels[k]
-            total += pull * pooled
-            pull *= 2 if form == SQUARED else 1
-            for j in range(m):
-                slope[j] += pull * terms[j]
-        terms += m
-    return total
+def shared_factors(
+    const double[:, :, ::1] shared, const Py_ssize_t[::1] starts, const double[:, ::1] eta,
+    double[:, ::1] logs, double[:, :, ::1] slopes,
+):
+    """Add each situation's four shared log factors to `logs`; `slopes` is (situation, eta, m)."""
+    cdef const double[:, ::1] overall = shared[0], lead = shared[1]
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(logs.shape[0]):
+            add_log_factor(overall, i, starts, &eta[0, 0], &logs[i, 0], &slopes[i, 0, 0])
+            add_log_factor(lead, i, starts, &eta[1, 0], &logs[i, 0], &slopes[i, 2, 0])
 
 
 def weights(
-    const double[:, :, ::1] shared, const Py_ssize_t[::1] situation, const double[:, ::1] local,
-    const Py_ssize_t[::1] starts, const double[:, ::1] eta, double[:, ::1] out,
+    const double[:, ::1] local, Py_ssize_t first, const Py_ssize_t[::1] starts,
+    const double[:, ::1] eta, double[:, ::1] logs,
 ):
-    """The normalised product of the six factors."""
-    cdef Layout layout = layout_of(starts)
-    cdef Py_ssize_t row
+    """Turn the shared `logs` of the rows from `first` on into weights; zeros with no member."""
+    cdef double[::1] unused = np.empty(2 * logs.shape[1])
+    cdef Py_ssize_t i
     with nogil:
-        for row in range(out.shape[0]):
-            weights_row(
-                layout, &shared[situation[row], 0, 0], &local[row, 0], &eta[0, 0], &out[row, 0]
-            )
+        for i in range(logs.shape[0]):
+            add_log_factor(local, first + i, starts, &eta[2, 0], &logs[i, 0], &unused[0])
+            softmax(&logs[i, 0], logs.shape[1])
 
 
-def shared_factors(
-    const double[:, :, ::1] shared, const Py_ssize_t[::1] starts, const double[:, ::1] eta,
-    double[:, :, ::1] out,
-):
-    """What `loss` needs of each situation: `out` is (n_situations, 2, 3 * n_members)."""
-    cdef Layout layout = layout_of(starts)
-    cdef Py_ssize_t i, aspect
-    with nogil:
-        for i in range(out.shape[0]):
-            for aspect in range(2):
-                factor_row(layout, &shared[i, aspect, 0], &eta[aspect, 0], &out[i, aspect, 0])
+cdef inline void block_loss(
+    Form form, const double[:, :, ::1] terms, Py_ssize_t row, Py_ssize_t n, const double* levels,
+    const double* w, double* losses, double* slopes,
+) noexcept nogil:
+    """The losses of `n` rows under the weights `w`, (m, BLOCK), and their slopes in the weights."""
+    cdef Py_ssize_t i, j, k, m = terms.shape[1]
+    cdef double[BLOCK] pooled
+    cdef double[BLOCK] pull
+    cdef const double* term
+    cdef double level
+    for i in range(n):
+        losses[i] = 0
+    for k in range(terms.shape[0]):
+        for i in range(n):
+            pooled[i] = 0
+        for j in range(m):
+            term = &terms[k, j, row]
+            for i in range(n):
+                pooled[i] += term[i] * w[j * BLOCK + i]
+        if form == QUADRATIC:
+            for i in range(n):
+                losses[i] += w[k * BLOCK + i] * pooled[i]
+                slopes[k * BLOCK + i] = 2 * pooled[i]
+            continue
+        if form == SQUARED:
+            for i in range(n):
+                pull[i] = 2 * pooled[i]
+                losses[i] += pooled[i] * pooled[i]
+        else:
+            level = levels[k]
+            for i in range(n):
+                pull[i] = (1.0 if pooled[i] > 0 else 0.0) - level
+                losses[i] += pull[i] * pooled[i]
+        for j in range(m):
+            term = &terms[k, j, row]
+            for i in range(n):
+                slopes[j * BLOCK + i] = pull[i] * term[i] + (slopes[j * BLOCK + i] if k else 0)
 
 
 def loss(
-    const double[:, :, ::1] shared, const double[:, :, ::1] factors,
-    const Py_ssize_t[::1] situation, const double[:, ::1] local, const Py_ssize_t[::1] starts,
-    const double[:, ::1] eta, Form form, const double[:, :, ::1] terms, const double[::1] levels,
-    const double[::1] row_weights, double[::1] out,
+    const double[:, ::1] local, const double[:, ::1] decays, Py_ssize_t first,
+    const Py_ssize_t[::1] situation, const double[:, ::1] priors, const Py_ssize_t[::1] starts,
+    Form form, const double[:, :, ::1] terms, const double[::1] levels,
+    const double[::1] row_weights, double[:, ::1] pulls,
 ):
-    """The weighted sum of the rows' losses in `out[0]`, and its gradient in `out[1:7]`.
+    """The weighted loss of the rows from `first` on, and its slopes in the two local etas.
 
-    With r = terms[row] @ w, a row's loss is r @ r, the sum of the pinball losses of quantiles
-    that are too high by r, or w @ r for symmetric terms. Every row needs a member.
+    `decays` is exp(-eta * local) of just those rows. `priors`, (m, situation), is the product of
+    the shared factors and of the count of members in the weather model; the loss's slope in its
+    log is added to `pulls`. With r = terms[:, :, row] @ w, a row's loss is r @ r, the sum of the
+    pinball losses of quantiles that are too high by r, or w @ r for symmetric terms.
     """
-    cdef Layout layout = layout_of(starts)
-    cdef Py_ssize_t row, j, m = layout.n_members
-    cdef double[::1] scratch = np.empty(5 * m)
-    cdef double* own = &scratch[0]
-    cdef double* w = own + 3 * m
-    cdef double* slope = own + 4 * m
-    cdef const double* overall
-    cdef const double* lead
-    cdef double total, mean, pull
-    cdef double[7] sums = [0, 0, 0, 0, 0, 0, 0]
+    cdef Py_ssize_t m = terms.shape[1], n_models = starts.shape[0] - 1
+    cdef Py_ssize_t block, at, row, n, g, j, i
+    cdef double[::1] scratch = np.zeros((2 * m + n_models) * BLOCK)
+    cdef double* w = &scratch[0]
+    cdef double* slopes = w + m * BLOCK
+    cdef double* means = slopes + m * BLOCK
+    cdef double[BLOCK] scale, total, losses, model_pull
+    cdef double[BLOCK] value, by_weather, by_power
+    cdef const double* x
+    cdef const double* decay
+    cdef double* pull
+    # Keeps sharp factors that disagree from leaving a row with no weight at all.
+    cdef double least = 1e-100
+    # Each loss is homogeneous in the weights, so its mean slope is this times itself (Euler).
+    cdef double degree = 1 if form == PINBALL else 2
     with nogil:
-        for row in range(local.shape[0]):
-            overall = &factors[situation[row], 0, 0]
-            lead = overall + 3 * m
-            factor_row(layout, &local[row, 0], &eta[2, 0], own)
-            total = 0
+        for i in range(BLOCK):
+            value[i] = by_weather[i] = by_power[i] = 0
+        for block in range((decays.shape[1] + BLOCK - 1) // BLOCK):
+            at = block * BLOCK
+            row, n = first + at, min(<Py_ssize_t> BLOCK, decays.shape[1] - at)
+            for i in range(n):
+                total[i] = 0
+            for g in range(n_models):
+                for i in range(n):
+                    scale[i], means[g * BLOCK + i] = least, 0
+                for j in range(starts[g], starts[g + 1]):
+                    x, decay = &local[j, row], &decays[j, at]
+                    for i in range(n):
+                        scale[i] += decay[i]
+                        means[g * BLOCK + i] += decay[i] * x[i]
+                for i in range(n):
+                    scale[i] = 1 / scale[i]
+                    means[g * BLOCK + i] *= scale[i]
+                    scale[i] *= decays[m + g, at + i] + least
+                for j in range(starts[g], starts[g + 1]):
+                    x, decay = &priors[j, 0], &decays[j, at]
+                    for i in range(n):
+                        w[j * BLOCK + i] = x[situation[row + i]]
+                    for i in range(n):
+                        w[j * BLOCK + i] *= (decay[i] + least) * scale[i]
+                        total[i] += w[j * BLOCK + i]
+            for i in range(n):
+                total[i] = 1 / total[i]
             for j in range(m):
-                w[j] = overall[j] * lead[j] * own[j]
-                total += w[j]
-            if total > 1e-250:
-                total = 1 / total
-                for j in range(m):
-                    w[j] *= total
-            else:  # sharp factors that disagree have underflowed
-                weights_row(layout, &shared[situation[row], 0, 0], &local[row, 0], &eta[0, 0], w)
-            total = loss_row(form, &terms[row, 0, 0], terms.shape[1], &levels[0], m, w, slope)
-            sums[0] += row_weights[row] * total
-            # The mean slope, by Euler's theorem: each loss is homogeneous in the weights.
-            mean = total if form == PINBALL else 2 * total
-            for j in range(m):
-                pull = row_weights[row] * w[j] * (slope[j] - mean)
-                sums[1] += pull * overall[m + j]
-                sums[2] += pull * overall[2 * m + j]
-                sums[3] += pull * lead[m + j]
-                sums[4] += pull * lead[2 * m + j]
-                sums[5] += pull * own[m + j]
-                sums[6] += pull * own[2 * m + j]
-        for j in range(7):
-            out[j] = sums[j]
+                for i in range(n):
+                    w[j * BLOCK + i] *= total[i]
+
+            block_loss(form, terms, row, n, &levels[0], w, losses, slopes)
+            for i in range(n):
+                scale[i] = row_weights[row + i]
+                value[i] += scale[i] * losses[i]
+                losses[i] *= degree
+            for g in range(n_models):
+                for i in range(n):
+                    model_pull[i] = 0
+                for j in range(starts[g], starts[g + 1]):
+                    x = &local[j, row]
+                    for i in range(n):
+                        total[i] = scale[i] * w[j * BLOCK + i] * (slopes[j * BLOCK + i] - losses[i])
+                        model_pull[i] += total[i]
+                        by_power[i] -= total[i] * x[i]
+                    pull = &pulls[j, 0]
+                    for i in range(n):
+                        pull[situation[row + i]] += total[i]
+                for i in range(n):
+                    by_weather[i] -= model_pull[i] * local[m + g, row + i]
+                    by_power[i] += model_pull[i] * means[g * BLOCK + i]
+        for i in range(1, BLOCK):
+            value[0] += value[i]
+            by_weather[0] += by_weather[i]
+            by_power[0] += by_power[i]
+    return value[0], by_weather[0], by_power[0]

@@ -189,7 +189,7 @@ class CSGERegressor(VersionedPickle, RegressorMixin, SoftGatingEnsemble):
         return misses**2 if self.loss == "squared_error" else misses
 
     def _loss(self, forecasts: list[Any], y: FloatArray, errors: FloatArray) -> Loss:
-        misses = (np.column_stack(forecasts) - y[:, np.newaxis])[:, np.newaxis]
+        misses = np.array([forecasts]) - y
         if self.loss == "squared_error":
             return Loss(Form.SQUARED, misses)
         return Loss(Form.PINBALL, misses, np.array([0.5]))

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from scipy.optimize import minimize
+from scipy.special import softmax
 
 from skprob._kernels import gating
 from skprob._parallel import map_row_chunks
@@ -24,11 +25,14 @@ FACTORS = (
 _MAX_TUNED_ETA = 100.0
 # An error counts as at least this share of the largest that it competes with.
 _ERROR_FLOOR = 1e-8
-_CHUNK_VALUES = 2**19
+_CHUNK_ROWS = 4000
 
 
 class Loss(NamedTuple):
-    """All that the ensemble's loss needs of its members, computed once. See `gating.loss`."""
+    """All that the ensemble's loss needs of its members, computed once.
+
+    `terms` is `(n_terms, n_members, n)` in C order; `gating.loss` says what each form makes of it.
+    """
 
     form: gating.Form
     terms: FloatArray
@@ -58,38 +62,53 @@ class Gate:
         local: FloatArray,
         starts: IntArray,
     ) -> None:
-        self.shared = np.stack([_log_errors(overall, starts), _log_errors(lead, starts)], axis=1)
+        self.shared = np.stack([_log_errors(overall, starts), _log_errors(lead, starts)])
         self.situation = np.ascontiguousarray(situation, dtype=np.intp)
         self.local = _log_errors(local, starts)
         self.starts = starts
+        counts = np.add.reduceat(~np.isnan(overall), starts[:-1], axis=1, dtype=np.intp)
+        self.peers = np.repeat(counts, np.diff(starts), axis=1)
 
     def weights(self, eta: FloatArray) -> FloatArray:
         """`(n, n_members)`; zeros in a row with no member."""
+        logs = self._shared_factors(eta)[0]
 
         def weigh(rows: slice) -> FloatArray:
-            situation, local = self.situation[rows], self.local[rows]
-            out = np.empty((len(local), self.starts[-1]))
-            gating.weights(self.shared, situation, local, self.starts, eta.reshape(3, 2), out)
+            out = logs[self.situation[rows]]
+            gating.weights(self.local, rows.start, self.starts, eta.reshape(3, 2), out)
             return out
 
-        return map_row_chunks(weigh, *self.local.shape)
+        return map_row_chunks(weigh, len(self.situation), len(self.local))
 
     def loss(self, eta: FloatArray, loss: Loss, weights: FloatArray) -> tuple[float, FloatArray]:
-        """The sum of the rows' losses times `weights`, and its gradient in `eta`."""
-        pairs = eta.reshape(3, 2)
-        factors = np.empty((len(self.shared), 2, 3 * self.starts[-1]))
-        gating.shared_factors(self.shared, self.starts, pairs, factors)
+        """The sum of the rows' losses times `weights`, and its gradient in `eta`.
+
+        Every row needs a member.
+        """
+        logs, slopes = self._shared_factors(eta)
+        priors = np.ascontiguousarray((softmax(logs, axis=1) * self.peers).T)
+        # Even at eta 0 an absent member must decay to nothing.
+        rates = -np.clip(eta[[5, 4]], 1e4 / gating.ABSENT, 1e8)
+        rates = np.repeat(rates, [len(priors), len(self.starts) - 1])[:, np.newaxis]
 
         def add_up(rows: slice) -> FloatArray:
-            out = np.empty((1, 7))
-            errors = (self.shared, factors, self.situation[rows], self.local[rows], self.starts)
-            terms = (loss.form, loss.terms[rows], loss.levels)
-            gating.loss(*errors, pairs, *terms, weights[rows], out[0])
-            return out
+            # NumPy's exponential uses the widest registers that the processor has.
+            decays = self.local[:, rows] * rates
+            np.exp(decays, out=decays)
+            pulls = np.zeros_like(priors)
+            errors = (self.local, decays, rows.start, self.situation, priors, self.starts)
+            value, *local = gating.loss(*errors, *loss, weights, pulls)
+            return np.array([[value, *np.einsum("js,sej->e", pulls, slopes), *local]])
 
-        row_size = self.local.shape[1] + loss.terms[0].size
-        sums = map_row_chunks(add_up, len(self.local), row_size, _CHUNK_VALUES).sum(axis=0)
+        chunk_rows = max(_CHUNK_ROWS, len(logs))
+        sums = map_row_chunks(add_up, len(self.situation), 1, chunk_rows).sum(axis=0)
         return sums[0], sums[1:]
+
+    def _shared_factors(self, eta: FloatArray) -> tuple[FloatArray, FloatArray]:
+        logs = np.zeros(self.peers.shape)
+        slopes = np.empty((len(logs), 4, logs.shape[1]))
+        gating.shared_factors(self.shared, self.starts, eta.reshape(3, 2), logs, slopes)
+        return logs, slopes
 
     def tune(
         self, eta: FloatArray, loss: Loss, weights: FloatArray, regularization: float
@@ -136,7 +155,6 @@ def check_eta(eta: Any) -> FloatArray:
 
 
 def _log_errors(errors: FloatArray, starts: IntArray) -> FloatArray:
-    # Members along the first axis: NumPy is slow to reduce over a short last one.
     errors = np.ascontiguousarray(errors.T)
     worst = np.fmax(np.fmax.reduce(errors), np.finfo(float).tiny)
     errors = np.maximum(errors / worst, _ERROR_FLOOR)
@@ -146,4 +164,4 @@ def _log_errors(errors: FloatArray, starts: IntArray) -> FloatArray:
         members.append(group / np.fmin.reduce(group))
         means.append(np.nansum(group, axis=0) / np.where(count, count, np.nan))
     logs = np.log(np.vstack([*members, means / np.fmin.reduce(means)]))
-    return np.ascontiguousarray(np.where(np.isnan(logs), np.inf, logs).T)
+    return np.ascontiguousarray(np.where(np.isnan(logs), gating.ABSENT, logs))

@@ -231,17 +231,18 @@ class PCSGE(ForecasterMixin, SoftGatingEnsemble):
     def _loss(self, forecasts: list[Any], y: FloatArray, errors: FloatArray) -> Loss:
         if self.pooling == "mixture":
             return mixture_loss(errors, cramer_distances(forecasts))
-        shape = (len(y), _TUNING_LEVELS.size, len(forecasts))
+        shape = (_TUNING_LEVELS.size, len(forecasts), len(y))
         check_memory(shape, "Fit on fewer rows, or fix eta.")
         misses = np.empty(shape)
         for number, forecast in enumerate(forecasts):
-            misses[:, :, number] = forecast.quantile(_TUNING_LEVELS) - y[:, np.newaxis]
+            misses[:, number] = forecast.quantile(_TUNING_LEVELS).T - y
         return Loss(Form.PINBALL, misses, _TUNING_LEVELS)
 
 
 def mixture_loss(errors: FloatArray, distances: FloatArray) -> Loss:
     """A mixture's CRPS, w @ errors - w @ distances @ w / 2, as one quadratic form in w."""
-    return Loss(Form.QUADRATIC, (errors[:, :, np.newaxis] + errors[:, np.newaxis] - distances) / 2)
+    terms = (errors.T[:, np.newaxis] + errors.T - distances.T) / 2
+    return Loss(Form.QUADRATIC, np.ascontiguousarray(terms))
 
 
 def _quantiles(forecast: Distribution, levels: FloatArray) -> FloatArray:
