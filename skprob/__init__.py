@@ -4,7 +4,7 @@ from skprob._version import __version__
 from skprob.base import predict_dist
 from skprob.ensemble import PCSGE, CSGERegressor
 from skprob.forecasters import Climatology, ParametricForecaster, Persistence, QuantileGBT
-from skprob.multivariate import CopulaForecaster
+from skprob.multivariate import BayesianTrajectoryForecaster, CopulaForecaster
 from skprob.postprocessing import (
     EMOS,
     CalibratedForecaster,
@@ -17,6 +17,7 @@ from skprob.preprocessing import WindFeatures
 __all__ = [
     "EMOS",
     "PCSGE",
+    "BayesianTrajectoryForecaster",
     "CSGERegressor",
     "CalibratedForecaster",
     "Climatology",

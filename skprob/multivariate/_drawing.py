@@ -74,7 +74,8 @@ class ScenarioDraw:
             for output, (marginal, at) in enumerate(zip(unlabelled, levels, strict=True)):
                 values[:, output] = marginal[rows].quantile(at)
             paths = values.transpose(0, 2, 1)
-            self._shuffle(paths if reduce is None else reduce(paths, rows), rows, result)
+            result[rows] = paths if reduce is None else reduce(paths, rows)
+            shuffle_scenarios(result[rows], self.seed, self.keys[rows])
 
         map_threads(fill, row_chunks(len(result), n_outputs * n_scenarios, _CHUNK_VALUES))
         return result
@@ -97,8 +98,7 @@ class ScenarioDraw:
 
         for output, marginal, weight in terms:
             add(output, marginal, np.broadcast_to(weight, len(total))[:, np.newaxis])
-        self._shuffle(total, slice(0, len(total)), total)
-        return total
+        return shuffle_scenarios(total, self.seed, self.keys)
 
     def _allocate(self, width: int) -> FloatArray:
         shape = (len(self.keys), self.levels.shape[1], width)
@@ -107,11 +107,13 @@ class ScenarioDraw:
         )
         return np.zeros(shape)
 
-    def _shuffle(self, values: FloatArray, rows: slice, out: FloatArray) -> None:
-        # In one order, the k-th scenarios of all rows would look like one path through time.
-        for row, scenarios in enumerate(values, start=rows.start):
-            rng = np.random.default_rng([self.seed, self.keys[row]])
-            out[row] = scenarios[rng.permutation(len(scenarios))]
+
+def shuffle_scenarios(values: FloatArray, seed: int, keys: list[int]) -> FloatArray:
+    """Give each row's scenarios an order of its own, in place."""
+    # In one order, the k-th scenarios of all rows would look like one path through time.
+    for scenarios, key in zip(values, keys, strict=True):
+        scenarios[:] = scenarios[np.random.default_rng([seed, key]).permutation(len(scenarios))]
+    return values
 
 
 def row_keys(X: Table) -> list[int]:

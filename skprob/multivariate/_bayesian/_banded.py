@@ -1,0 +1,93 @@
+"""Banded precision matrices over lead times, and exact draws from their G-Wishart distribution.
+
+A symmetric *band* has shape ``(width + 1, n_leads)``, with ``band[k, t] = A[t + k, t]`` as in
+LAPACK. A *root* has shape ``(..., n_leads, width + 1)``: row ``t`` holds the columns ``t - width``
+to ``t`` of the lower triangular ``R`` with precision ``K = R.T @ R``.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from skprob._validation import FloatArray, IntArray
+
+
+def scatter_band(rows: FloatArray, weights: FloatArray, width: int) -> FloatArray:
+    """The band of the weighted sum of the rows' outer products."""
+    n_leads = rows.shape[1]
+    band = np.zeros((width + 1, n_leads))
+    for lag in range(width + 1):
+        band[lag, : n_leads - lag] = weights @ (rows[:, lag:] * rows[:, : n_leads - lag])
+    return band
+
+
+def times_band(rows: FloatArray, band: FloatArray) -> FloatArray:
+    """``rows @ A`` for the symmetric matrix with this band."""
+    product = rows * band[0]
+    for lag in range(1, len(band)):
+        product[:, lag:] += rows[:, :-lag] * band[lag, :-lag]
+        product[:, :-lag] += rows[:, lag:] * band[lag, :-lag]
+    return product
+
+
+def precision_band(root: FloatArray) -> FloatArray:
+    """The band of ``R.T @ R``, for each root."""
+    *draws, n_leads, size = root.shape
+    band = np.zeros((*draws, size, n_leads))
+    for back in range(size):
+        rows = root[..., back:, -1 - back :]
+        band[..., : back + 1, : n_leads - back] += (rows * rows[..., :1]).swapaxes(-1, -2)
+    return band
+
+
+def mean_precision(roots: FloatArray) -> FloatArray:
+    """The mean of the roots' precisions, as a full matrix."""
+    return times_band(np.eye(roots.shape[1]), precision_band(roots).mean(axis=0))
+
+
+@lru_cache(maxsize=8)
+def _cliques(size: int, n_leads: int) -> tuple[IntArray, IntArray, np.ndarray]:
+    """Where each clique's matrix lies in a band, and which entries precede the first lead."""
+    leads = np.arange(n_leads)[:, np.newaxis] + np.arange(1 - size, 1)
+    earlier = np.minimum(leads[:, :, np.newaxis], leads[:, np.newaxis])
+    return np.abs(leads[:, :, np.newaxis] - leads[:, np.newaxis]), earlier, earlier >= 0
+
+
+def draw_g_wishart(degrees: float, scatter: FloatArray, rng: np.random.Generator) -> FloatArray:
+    """The root of a draw with density ``|K|^(degrees / 2 - 1) exp(-tr(K (I + scatter)) / 2)``.
+
+    A band is a decomposable graph, so the regressions of each lead on those before it are
+    independent, and each is the last row of a Wishart matrix's Bartlett factor on its clique.
+    """
+    size, n_leads = scatter.shape
+    lag, earlier, exists = _cliques(size, n_leads)
+    factors = np.linalg.cholesky(scatter[lag, earlier] * exists + np.eye(size))
+    bartlett = rng.standard_normal((n_leads, size)) * exists[:, -1]
+    bartlett[:, -1] = np.sqrt(rng.chisquare(degrees + np.minimum(np.arange(n_leads), size - 1)))
+    return np.linalg.solve(factors.transpose(0, 2, 1), bartlett[:, :, np.newaxis])[:, :, 0]
+
+
+def correlate(roots: FloatArray, noise: FloatArray) -> FloatArray:
+    """Turn white noise ``(..., n_draws, n_leads)`` into paths with each draw's precision."""
+    paths = np.empty_like(noise)
+    for lead in range(noise.shape[-1]):
+        value = noise[..., lead].copy()
+        for back in range(1, min(lead + 1, roots.shape[-1])):
+            value -= roots[:, lead, -1 - back] * paths[..., lead - back]
+        paths[..., lead] = value / roots[:, lead, -1]
+    return paths
+
+
+def marginal_scales(roots: FloatArray) -> FloatArray:
+    """The standard deviation at each lead of each draw, ``(n_draws, n_leads)``."""
+    n_draws, n_leads, size = roots.shape
+    variances = np.empty((n_draws, n_leads))
+    recent = np.zeros((n_draws, size, size))  # the covariance of the last `size` leads
+    for lead in range(n_leads):
+        recent = np.roll(recent, -1, axis=(1, 2))
+        slopes = -roots[:, lead, :-1] / roots[:, lead, -1:]
+        shared = np.einsum("di,dij->dj", slopes, recent[:, :-1, :-1])
+        variances[:, lead] = (shared * slopes).sum(axis=1) + roots[:, lead, -1] ** -2
+        recent[:, -1, :-1] = recent[:, :-1, -1] = shared
+        recent[:, -1, -1] = variances[:, lead]
+    return np.sqrt(variances)

@@ -1,0 +1,267 @@
+"""Trajectories of power from trajectories of wind speed."""
+
+import warnings
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from itertools import islice
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import Tags, check_scalar
+from sklearn.utils.validation import check_is_fitted
+from tqdm import tqdm
+
+from skprob._parallel import map_row_chunks
+from skprob._tables import Column, Table, as_table, check_features, row_index
+from skprob._validation import (
+    Bounds,
+    FloatArray,
+    Seed,
+    check_bounds,
+    check_choice,
+    check_enough_rows,
+    check_memory,
+    check_target,
+    check_weights,
+    draw_seed,
+)
+from skprob.base import ForecasterMixin
+from skprob.distributions import Scenarios
+from skprob.distributions._rows import check_same_order
+from skprob.multivariate._bayesian._banded import correlate, marginal_scales, mean_precision
+from skprob.multivariate._bayesian._gibbs import copula_chain, regression_chain, split_r_hat
+from skprob.multivariate._bayesian._speeds import lead_speeds, present_leads, speed_columns
+from skprob.multivariate._drawing import row_keys, shuffle_scenarios
+from skprob.multivariate._marginals import output_names
+
+_POWERS = np.array([0, 1, 3])
+# The priors add one observation of variance 1. In a unit where errors are this large, that is
+# little even beside the step from one hour's error to the next.
+_ERROR_IN_PRIOR_UNITS = 3.0
+_MIXED_BELOW = 1.1
+_MIN_ROWS = 5
+
+
+class BayesianTrajectoryForecaster(ForecasterMixin, BaseEstimator):
+    r"""Scenarios of power over lead times, from a Bayesian regression on wind speed.
+
+    A row is one weather run. With the speed :math:`x_t` at lead :math:`t`,
+
+    .. math:: y_t^{1/3} = \beta_{0t} + \beta_{1t} x_t + \beta_{2t} x_t^3 + \epsilon_t,
+              \qquad \epsilon \sim N(0, K^{-1}).
+
+    The errors' precision :math:`K`, and the prior precision of the coefficients along the leads,
+    are banded and have G-Wishart priors. A Gibbs sampler draws from the posterior. Power at a
+    bound counts as censored there, and a missing measurement as unknown. The priors are set in
+    units taken from the data, so the units of `X` and `y` do not matter.
+
+    Parameters
+    ----------
+    structure : {"independent_errors", "full", "independent"}, default="independent_errors"
+        "full" links neighbouring leads in both coefficients and errors, "independent_errors"
+        in the coefficients only, and "independent" in neither.
+    copula : bool, default=True
+        Take the dependence from a second stage: a banded Gaussian copula of the training rows'
+        normal scores. Without it, only "full" gives realistic paths.
+    band_width : int, default=1
+        How many earlier leads each lead depends on.
+    bounds : tuple of (float or None), optional
+        The limits of power, such as ``(0, capacity)``.
+    columns : dict, optional
+        ``{lead: [columns of X]}``, whose mean is the lead's speed, as over ensemble members. By
+        default `X` has one column for each column of `y`, in the same order.
+    n_draws : int, default=1000
+        Posterior draws kept.
+    n_burn_in : int, default=300
+        Draws discarded before them.
+    n_scenarios : int, default=1000
+    random_state : int, RandomState or Generator, optional
+    verbose : bool, default=False
+        Show a progress bar.
+
+    Attributes
+    ----------
+    names_ : list
+        The leads: the columns of ``y``.
+    coef_ : ndarray of shape (n_leads, 3)
+        The posterior mean of the coefficients of 1, :math:`x` and :math:`x^3`.
+    coef_draws_ : ndarray of shape (n_draws, n_leads, 3)
+    precision_ : ndarray of shape (n_leads, n_leads)
+        The posterior mean of :math:`K`.
+    r_hat_ : float
+        The largest split R-hat of the coefficients and log precisions. Above 1.1, `fit` warns
+        that the chain has not mixed.
+
+    References
+    ----------
+    Thorarinsdottir, Løland and Lenkoski, "Probabilistic forecasting of temporal trajectories of
+    regional power production, part 1: wind", section 3.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skprob import BayesianTrajectoryForecaster
+    >>> from skprob.datasets import make_wind_farms
+    >>> from skprob.preprocessing import to_wide
+    >>> X, y = make_wind_farms(n_days=100, return_X_y=True, random_state=0)
+    >>> speed, power = to_wide(np.hypot(X["u100"], X["v100"]), y, closed="right")
+    >>> model = BayesianTrajectoryForecaster(bounds=(0, 1), random_state=0).fit(speed, power)
+    >>> model.predict_dist(speed[:2])
+    Scenarios(rows=2, scenarios=1000, outputs=24)
+    """
+
+    def __init__(
+        self,
+        structure: str = "independent_errors",
+        *,
+        copula: bool = True,
+        band_width: int = 1,
+        bounds: Bounds = None,
+        columns: Mapping[Hashable, Sequence[Column]] | None = None,
+        n_draws: int = 1000,
+        n_burn_in: int = 300,
+        n_scenarios: int = 1000,
+        random_state: Seed = None,
+        verbose: bool = False,
+    ) -> None:
+        self.structure = structure
+        self.copula = copula
+        self.band_width = band_width
+        self.bounds = bounds
+        self.columns = columns
+        self.n_draws = n_draws
+        self.n_burn_in = n_burn_in
+        self.n_scenarios = n_scenarios
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Sample the posterior. `X` is wind speed and `y` power, NaN allowed, by lead time."""
+        check_choice(self.structure, "structure", ["full", "independent_errors", "independent"])
+        check_choice(self.copula, "copula", [True, False])
+        for name, least in {"band_width": 1, "n_draws": 4, "n_burn_in": 0}.items():
+            check_scalar(getattr(self, name), name, Integral, min_val=least)
+        table = as_table(X)
+        features = check_features(self, table, reset=True, allow_nan=True)
+        target = check_target(y, len(table), self.bounds, multi_output=True)
+        check_same_order(y, row_index(table), "y")
+        self.names_ = output_names(y, target.shape[1], self.columns)
+        self.columns_ = speed_columns(table, self.columns, self.names_)
+        self.bounds_ = check_bounds(self.bounds)
+        self.seed_ = draw_seed(self.random_state)
+
+        # An hour that a day lacks repeats the one before, so that a rare 25th hour has a model.
+        last = np.maximum.accumulate(self._present(table) * np.arange(len(self.names_)), axis=1)
+        target = np.take_along_axis(target, last, axis=1)
+        speeds = np.take_along_axis(self._speeds(table, features), last, axis=1)
+        weights = check_weights(1.0 if sample_weight is None else sample_weight, len(table))
+        assert weights is not None
+        measured = ~np.isnan(target) & (weights[:, np.newaxis] > 0)
+        scarce = measured.sum(axis=0).argmin()
+        check_enough_rows(measured[:, scarce].sum(), _MIN_ROWS, f"Lead {self.names_[scarce]!r}")
+        used = measured.any(axis=1)
+        self._sample(speeds[used], target[used], weights[used])
+        return self
+
+    def predict_dist(self, X: Any) -> Scenarios:
+        """Scenarios over the leads, for each row of wind speeds."""
+        check_is_fitted(self, "coef_draws_")
+        check_scalar(self.n_scenarios, "n_scenarios", Integral, min_val=1)
+        table = as_table(X)
+        speeds = self._speeds(table, check_features(self, table, reset=False, allow_nan=True))
+        present, keys = self._present(table), row_keys(table)
+        shape = (self.n_scenarios, len(self.names_))
+        check_memory((len(table), *shape), "Use fewer scenarios, or a slice of rows at a time.")
+
+        rng = np.random.default_rng(self.seed_)
+        draws = np.arange(self.n_scenarios) * len(self.coef_draws_) // self.n_scenarios
+        coefficients = self.coef_draws_[draws]
+        errors = correlate(self.error_roots_[draws], rng.standard_normal(shape))
+        ranks = None
+        if self.copula_roots_ is not None:
+            roots = self.copula_roots_[draws]
+            scores = correlate(roots, rng.standard_normal(shape)) / marginal_scales(roots)
+            ranks = scores.argsort(axis=0).argsort(axis=0)
+
+        def forecast(rows: slice) -> FloatArray:
+            paths = _regression(coefficients, speeds[rows]) + errors
+            if ranks is not None:
+                paths = np.take_along_axis(np.sort(paths, axis=1), ranks[np.newaxis], axis=1)
+            power = np.clip(paths * paths * paths, *self.bounds_) * present[rows, np.newaxis]
+            return shuffle_scenarios(power, self.seed_, keys[rows])
+
+        values = map_row_chunks(forecast, len(table), errors.size)
+        return Scenarios(values, self.names_, present=present, index=row_index(table))
+
+    def _present(self, table: Table) -> np.ndarray:
+        return present_leads(table, self.names_)
+
+    def _speeds(self, table: Table, features: FloatArray) -> FloatArray:
+        return lead_speeds(table, features, self.columns_, self._present(table))
+
+    def _sample(self, speeds: FloatArray, power: FloatArray, weights: FloatArray) -> None:
+        rng = np.random.default_rng([self.seed_, 0])
+        width = min(self.band_width, speeds.shape[1] - 1)
+        side = 1.0 * (power <= self.bounds_[0]) - (power >= self.bounds_[1])
+        roots, measured = np.cbrt(power), ~np.isnan(power)
+
+        speed_unit = speeds.mean() or 1.0
+        terms = (speeds / speed_unit) ** _POWERS[:, np.newaxis, np.newaxis]
+        pooled = np.linalg.lstsq(terms[:, measured].T, roots[measured], rcond=None)[0]
+        spread = np.std(roots[measured] - pooled @ terms[:, measured])
+        unit = max(spread, 1e-4 * np.nanmax(np.abs(roots))) / _ERROR_IN_PRIOR_UNITS or 1e-12
+
+        chain = regression_chain(
+            terms, roots / unit, side, weights, pooled / unit, self.structure, width, rng
+        )
+        coefficients, error_roots = zip(*self._kept(chain, "regression"), strict=True)
+        self.coef_draws_ = np.swapaxes(coefficients, 1, 2) * (unit / speed_unit**_POWERS)
+        self.error_roots_ = np.array(error_roots) / unit
+        self.coef_ = self.coef_draws_.mean(axis=0)
+        self.precision_ = mean_precision(self.error_roots_)
+        self.copula_roots_ = None
+        if self.copula:
+            chain = copula_chain(self._normal_scores(speeds, roots), side, weights, width, rng)
+            self.copula_roots_ = np.array(self._kept(chain, "copula"))
+
+        watched = np.dstack([self.coef_draws_, np.log(self.error_roots_[:, :, -1])])
+        self.r_hat_ = float(split_r_hat(watched).max())
+        if self.r_hat_ > _MIXED_BELOW:
+            warnings.warn(
+                f"The chain has not mixed: R-hat is {self.r_hat_:.2f}, above {_MIXED_BELOW}. Raise "
+                "n_draws and n_burn_in, or give more rows with power between the bounds.",
+                ConvergenceWarning,
+                stacklevel=3,
+            )
+
+    def _kept(self, chain: Iterator[Any], label: str) -> list[Any]:
+        total = self.n_burn_in + self.n_draws
+        draws = tqdm(islice(chain, total), label, total, disable=not self.verbose)
+        return list(draws)[self.n_burn_in :]
+
+    def _normal_scores(self, speeds: FloatArray, roots: FloatArray) -> FloatArray:
+        """Each measurement's place in its posterior predictive distribution."""
+        step = max(1, self.n_draws // 100)
+        coefficients, scales = self.coef_draws_[::step], marginal_scales(self.error_roots_[::step])
+
+        def levels(rows: slice) -> FloatArray:
+            errors = roots[rows, np.newaxis] - _regression(coefficients, speeds[rows])
+            return ndtr(errors / scales).mean(axis=1)
+
+        return ndtri(np.clip(map_row_chunks(levels, len(roots), scales.size), 1e-9, 1 - 1e-9))
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output, tags.target_tags.single_output = True, False
+        tags.input_tags.positive_only = True
+        tags.regressor_tags.poor_score = True
+        return tags
+
+
+def _regression(coefficients: FloatArray, speeds: FloatArray) -> FloatArray:
+    """The mean cube root of power, ``(n_rows, n_draws, n_leads)``."""
+    return np.einsum("dti,nti->ndt", coefficients, speeds[:, :, np.newaxis] ** _POWERS)

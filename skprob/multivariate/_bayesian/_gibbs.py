@@ -1,0 +1,146 @@
+"""Gibbs samplers for the regression on wind speed, and for the second-stage copula."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.linalg import cho_solve_banded, cholesky_banded
+from scipy.linalg.blas import dtbmv
+from scipy.special import log_ndtr, ndtri_exp
+
+from skprob._validation import FloatArray
+from skprob.multivariate._bayesian._banded import (
+    draw_g_wishart,
+    precision_band,
+    scatter_band,
+    times_band,
+)
+
+PRIOR_DEGREES = 3
+
+
+class LatentPaths:
+    """Gaussian paths, of which some values are missing or known only to lie beyond a limit.
+
+    `limits` is NaN where a value is missing. `side` is 1 where the value lies below its limit,
+    -1 where it lies above, and 0 where it is the limit.
+    """
+
+    def __init__(self, limits: FloatArray, side: FloatArray, start: FloatArray, width: int) -> None:
+        missing = np.isnan(limits)
+        self.values = np.where(missing, start, limits)
+        hidden = missing | (side != 0)
+        limits, side = np.where(missing, np.inf, limits), np.where(missing, 1, side)
+        # Leads further apart than the band are independent given the rest: draw them together.
+        self._groups = []
+        for phase in range(width + 1):
+            cells = np.nonzero(hidden & (np.arange(limits.shape[1]) % (width + 1) == phase))
+            if cells[0].size:
+                self._groups.append((cells, limits[cells], side[cells]))
+
+    def redraw(self, mean: FloatArray | float, band: FloatArray, rng: np.random.Generator) -> None:
+        """Draw each hidden value from its truncated normal, given its neighbours."""
+        for cells, limit, side in self._groups:
+            precision = band[0, cells[1]]
+            centre = self.values[cells] - times_band(self.values - mean, band)[cells] / precision
+            step = side / np.sqrt(precision)
+            log_level = log_ndtr((limit - centre) / step) - rng.standard_exponential(len(step))
+            self.values[cells] = centre + step * ndtri_exp(log_level)
+
+
+class _Coefficients:
+    """The normal distribution of equation 8. Ordered lead by lead, its precision is banded."""
+
+    def __init__(self, terms: FloatArray, weights: FloatArray, width: int) -> None:
+        n_terms, _, n_leads = terms.shape
+        self.weighted_terms = terms * weights[:, np.newaxis]
+        self.gram = np.zeros((width + 1, n_leads, n_terms, n_terms))
+        for lag in range(width + 1):
+            self.gram[lag, : n_leads - lag] = np.einsum(
+                "int,jnt->tij", self.weighted_terms[:, :, lag:], terms[:, :, : n_leads - lag]
+            )
+        lag, lead, row, column = np.indices(self.gram.shape)
+        diagonal = lag * n_terms + row - column
+        self.lower = diagonal >= 0
+        self.place = diagonal[self.lower], (lead * n_terms + column)[self.lower]
+        self.shape = ((width + 1) * n_terms, n_leads * n_terms)
+
+    def draw(
+        self,
+        paths: FloatArray,
+        error_band: FloatArray,
+        prior_band: FloatArray,
+        inflation: FloatArray,
+        rng: np.random.Generator,
+    ) -> FloatArray:
+        """A draw of shape ``(n_terms, n_leads)``."""
+        blocks = self.gram * error_band[:, :, np.newaxis, np.newaxis]
+        precision = np.zeros(self.shape)
+        precision[self.place] = blocks[self.lower]
+        precision[:: len(inflation)][: len(prior_band)] += np.kron(prior_band, inflation)
+        factor = cholesky_banded(precision, lower=True, check_finite=False)
+        pull = np.einsum("int,nt->ti", self.weighted_terms, times_band(paths, error_band)).ravel()
+        pull += dtbmv(len(factor) - 1, factor, rng.standard_normal(len(pull)), lower=1)
+        drawn = cho_solve_banded((factor, True), pull, check_finite=False)
+        return drawn.reshape(-1, len(inflation)).T
+
+
+def regression_chain(
+    terms: FloatArray,
+    limits: FloatArray,
+    side: FloatArray,
+    weights: FloatArray,
+    start: FloatArray,
+    structure: str,
+    width: int,
+    rng: np.random.Generator,
+) -> Iterator[tuple[FloatArray, FloatArray]]:
+    """Yield coefficients and the root of the errors' precision, without end (equations 8 to 10).
+
+    `terms` has shape ``(n_terms, n_rows, n_leads)``, and `start` has a coefficient for each term.
+    """
+    n_terms, _, n_leads = terms.shape
+    error_width = width if structure == "full" else 0
+    prior_width = 0 if structure == "independent" else width
+    conditional = _Coefficients(terms, weights, error_width if structure == "full" else prior_width)
+    coefficients = np.repeat(start[:, np.newaxis], n_leads, axis=1)
+    mean = np.einsum("int,it->nt", terms, coefficients)
+    paths = LatentPaths(limits, side, mean, error_width)
+    inflation = 1 / (1 + start**2)
+    error_band = np.zeros((len(conditional.gram), n_leads))
+    degrees = PRIOR_DEGREES + weights.sum()
+    while True:
+        errors = scatter_band(paths.values - mean, weights, error_width)
+        prior = scatter_band(coefficients, inflation, prior_width)
+        if structure == "full":
+            root = draw_g_wishart(degrees + n_terms, errors + prior, rng)
+            prior_band = error_band = precision_band(root)
+        else:
+            root = draw_g_wishart(degrees, errors, rng)
+            error_band[:1] = precision_band(root)
+            prior_band = precision_band(draw_g_wishart(PRIOR_DEGREES + n_terms, prior, rng))
+        roughness = (coefficients * times_band(coefficients, prior_band)).sum(axis=1)
+        inflation = rng.gamma(n_leads / 2 + 1, 2 / (1 + roughness))
+        coefficients = conditional.draw(paths.values, error_band, prior_band, inflation, rng)
+        mean = np.einsum("int,it->nt", terms, coefficients)
+        paths.redraw(mean, error_band, rng)
+        yield coefficients, root
+
+
+def copula_chain(
+    scores: FloatArray, side: FloatArray, weights: FloatArray, width: int, rng: np.random.Generator
+) -> Iterator[FloatArray]:
+    """Yield the root of the normal scores' precision, without end (equation 11)."""
+    paths = LatentPaths(scores, side, np.zeros_like(scores), width)
+    while True:
+        scatter = scatter_band(paths.values, weights, width)
+        root = draw_g_wishart(PRIOR_DEGREES + weights.sum(), scatter, rng)
+        paths.redraw(0.0, precision_band(root), rng)
+        yield root
+
+
+def split_r_hat(draws: FloatArray) -> FloatArray:
+    """Gelman and Rubin's statistic over the two halves of a chain, for each quantity."""
+    half = len(draws) // 2
+    halves = draws[: 2 * half].reshape(2, half, -1)
+    within = halves.var(axis=1, ddof=1).mean(axis=0)
+    return np.sqrt((half - 1) / half + halves.mean(axis=1).var(axis=0, ddof=1) / within)

@@ -1,0 +1,88 @@
+"""Importing the package, its layers, its thread budget and its pickles' version."""
+
+import ast
+import pickle
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from joblib import parallel_config
+
+import skprob
+from skprob import _pickling
+from skprob._optional import import_extra
+from skprob._parallel import available_threads, map_threads, run_tasks
+from skprob.distributions import Normal
+
+PACKAGE = Path(skprob.__file__).parent
+LAYERS = [
+    ["distributions"],
+    ["base"],
+    ["metrics"],
+    ["model_selection", "decisions"],
+    ["preprocessing", "datasets", "io"],
+    ["forecasters", "copulas"],
+    ["postprocessing", "ensemble", "multivariate"],
+    ["plotting", "cli", "__init__", "__main__"],
+]
+
+
+def python(code, folder):
+    return subprocess.run([sys.executable, "-c", code], cwd=folder, capture_output=True, text=True)
+
+
+def test_no_layer_imports_a_later_one():
+    depth = {name: number for number, layer in enumerate(LAYERS, 1) for name in layer}
+    upwards = []
+    for path in PACKAGE.rglob("*.py"):
+        own = depth.get(path.relative_to(PACKAGE).parts[0].removesuffix(".py"), 0)
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            inner = isinstance(node, ast.ImportFrom) and node.module.startswith("skprob.")
+            if inner and depth.get(node.module.split(".")[1], 0) > own:
+                upwards.append((path.name, node.module))
+    assert upwards == []
+
+
+def test_import_loads_no_optional_dependency():
+    # What pandas and LightGBM load of their own accord is not ours to prevent.
+    code = (
+        "import sys, lightgbm, pandas; before = set(sys.modules); "
+        "import skprob, skprob.plotting, skprob.io, skprob.copulas; "
+        "print(*(set(sys.modules) - before))"
+    )
+    loaded = set(python(code, PACKAGE.parent).stdout.split())
+    assert "skprob.plotting" in loaded
+    assert not loaded & {"matplotlib", "pyvinecopulib", "dask", "openpyxl", "pyarrow"}
+
+
+def test_an_unbuilt_checkout_says_how_to_build(tmp_path):
+    kernels = tmp_path / "skprob" / "_kernels"
+    kernels.mkdir(parents=True)
+    (kernels.parent / "__init__.py").touch()
+    (kernels / "unbuilt.pyx").touch()
+    shutil.copy(PACKAGE / "_kernels" / "__init__.py", kernels)
+    assert "Run 'make install'" in python("import skprob._kernels", tmp_path).stderr
+
+
+def test_a_missing_extra_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyvinecopulib", None)
+    with pytest.raises(ImportError, match="the 'vine' extra"):
+        import_extra("pyvinecopulib", "vine")
+
+
+def test_workers_share_the_threads(monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "6")
+    assert map_threads(lambda _: available_threads(), range(3)) == [2, 2, 2]
+    with parallel_config(backend="threading"):
+        assert run_tasks(lambda _: available_threads(), range(4), n_jobs=2) == [3] * 4
+    assert available_threads() == 6
+
+
+def test_a_pickle_from_a_later_version_is_refused(monkeypatch):
+    with monkeypatch.context() as later:
+        later.setattr(_pickling, "FORMAT_VERSION", 99)
+        stored = pickle.dumps(Normal(0, 1))
+    with pytest.raises(ValueError, match=r"format 99.*Upgrade skprob"):
+        pickle.loads(stored)
