@@ -2,6 +2,7 @@
 
 from skprob.distributions._base import Distribution
 from skprob.distributions._beta import Beta
+from skprob.distributions._density import Density
 from skprob.distributions._mixture import Mixture, cramer_distances
 from skprob.distributions._normal import Normal
 from skprob.distributions._quantiles import Quantiles
@@ -12,6 +13,7 @@ from skprob.distributions._transform import transform
 
 __all__ = [
     "Beta",
+    "Density",
     "Distribution",
     "Forecast",
     "Mixture",

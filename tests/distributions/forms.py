@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from hypothesis import strategies as st
 from scipy import stats
+from scipy.interpolate import make_interp_spline
 
-from skprob.distributions import Beta, Mixture, Normal, Quantiles, Samples
+from skprob.distributions import Beta, Density, Mixture, Normal, Quantiles, Samples
 
 
 @dataclass
@@ -88,6 +89,21 @@ def betas(draw):
 
 
 @st.composite
+def densities(draw):
+    x = np.sort([*draw(st.sets(shares, min_size=2, max_size=5))])
+    f = np.array([draw(st.integers(0, 3)) for _ in x])
+    f[draw(st.integers(0, len(x) - 1))] += 1
+    first, last = draw(st.sampled_from([(0, 0), (0.25, 0), (0.125, 0.5), (0, 1)]))
+    area = make_interp_spline(x, f, k=1).antiderivative()
+
+    def cdf(y):
+        inside = area(np.clip(y, x[0], x[-1])) / area(x[-1])
+        return first * (y >= x[0]) + (1 - first - last) * inside + last * (y >= x[-1])
+
+    return Known(Density(x, f, (first, last)), cdf, x)
+
+
+@st.composite
 def mixtures(draw):
     parts = draw(st.lists(quantiles() | samples() | normals() | betas(), min_size=1, max_size=3))
     weights = np.array([1, *(draw(st.integers(0, 3)) for _ in parts[1:])])
@@ -101,7 +117,9 @@ def mixtures(draw):
     return Known(forecast, cdf, np.concatenate([part.breaks for part in parts]), tolerance)
 
 
-FORMS = {form.__name__: form() for form in (quantiles, samples, normals, betas, mixtures)}
+FORMS = {
+    form.__name__: form() for form in (quantiles, samples, normals, betas, densities, mixtures)
+}
 
 
 def integrate(function, breaks):

@@ -48,7 +48,7 @@ def test_ppf_inverts_the_cdf(form, data, u):
     assert below - 1e-6 <= u <= above + 1e-6
 
 
-@pytest.mark.parametrize("form", ["quantiles", "normals", "betas"])
+@pytest.mark.parametrize("form", ["quantiles", "normals", "betas", "densities"])
 @given(data=st.data(), y=st.integers(-5, 15).map(lambda n: n / 10 + 0.0137))
 def test_pdf_is_the_slope_of_the_cdf(form, data, y):
     known = data.draw(FORMS[form])

@@ -8,7 +8,16 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from skprob.distributions import Beta, Mixture, Normal, Quantiles, Samples, concat, transform
+from skprob.distributions import (
+    Beta,
+    Density,
+    Mixture,
+    Normal,
+    Quantiles,
+    Samples,
+    concat,
+    transform,
+)
 
 N = 600
 LEVELS = [0.9, 0.1, 0.5]
@@ -26,6 +35,7 @@ def make_forms():
         "censored": Normal(loc, 0.2, (0, 1)),
         "truncated": Normal(loc, 0.2, (0, 1), truncated=True),
         "beta": Beta(1 + 4 * loc, 2),
+        "density": Density(np.sort(members * 0.9 + np.arange(9) / 80), 1 + members, (0.1, 0.2)),
     }
     parts = [forms["quantiles"], forms["censored"], forms["samples"]]
     forms["mixture"] = Mixture(parts, rng.random((N, 3)))
