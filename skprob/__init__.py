@@ -3,7 +3,15 @@
 from skprob._version import __version__
 from skprob.base import predict_dist
 from skprob.ensemble import PCSGE, CSGERegressor
-from skprob.forecasters import Climatology, ParametricForecaster, Persistence, QuantileGBT
+from skprob.forecasters import (
+    AnalogEnsemble,
+    Climatology,
+    KDEForecaster,
+    ParametricForecaster,
+    Persistence,
+    QuantileGBT,
+    QuantileNetwork,
+)
 from skprob.multivariate import BayesianTrajectoryForecaster, CopulaForecaster
 from skprob.postprocessing import (
     EMOS,
@@ -17,16 +25,19 @@ from skprob.preprocessing import WindFeatures
 __all__ = [
     "EMOS",
     "PCSGE",
+    "AnalogEnsemble",
     "BayesianTrajectoryForecaster",
     "CSGERegressor",
     "CalibratedForecaster",
     "Climatology",
     "CopulaForecaster",
     "EnsembleDressing",
+    "KDEForecaster",
     "KalmanErrorForecaster",
     "ParametricForecaster",
     "Persistence",
     "QuantileGBT",
+    "QuantileNetwork",
     "RiskIndexForecaster",
     "WindFeatures",
     "__version__",

@@ -3,16 +3,14 @@
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import softmax
-from sklearn.linear_model import Ridge
 
 from skprob._validation import FloatArray, IntArray
 
 GROUP_ROWS = 512
-MAX_GROUPS = 24
+MAX_GROUPS = 20
 N_BINS = 32
-N_DIRECTIONS = 3
-MAX_STEPS = 40
-PENALTY = 10.0
+MAX_EVALUATIONS = 15
+PENALTY = 2.0
 
 
 def rrelieff(differences: FloatArray, target_differences: FloatArray) -> FloatArray:
@@ -50,14 +48,16 @@ class SoftAnalogs:
         self.in_bin = (self.bin[:, np.newaxis] == np.arange(n_bins)).astype(np.float32)
         self.widths = np.diff(np.bincount(self.bin, target[self.rows]) / np.bincount(self.bin))
         self.reached = self.bin[:, np.newaxis] <= np.arange(n_bins - 1)
-        self.weights = weights[self.rows]
+        self.weights = weights[self.rows].astype(np.float32).clip(1e-30)
         self.beside = np.nonzero(np.abs(hours[self.rows, np.newaxis] - hours[self.rows]) <= gap)
 
-    def loss_and_gradient(self, points: FloatArray) -> tuple[float, FloatArray]:
-        """The summed score, and its gradient by `points`, the coordinates of `rows`."""
-        z = points.astype(np.float32)
-        kernel = (2 * z) @ z.T
-        kernel += (np.log(self.weights) - (points**2).sum(axis=1)).astype(np.float32)
+    def loss_and_gradient(
+        self, features: FloatArray, factors: FloatArray
+    ) -> tuple[float, FloatArray]:
+        """The summed score with each feature times its factor, and its gradient by the factors."""
+        x, squares = features[self.rows].astype(np.float32), (factors**2).astype(np.float32)
+        kernel = (2 * squares * x) @ x.T
+        kernel += np.log(self.weights) - x**2 @ squares
         kernel[self.beside] = -1e30
         kernel -= kernel.max(axis=1, keepdims=True)
         # Subnormal numbers would slow the products down.
@@ -70,62 +70,40 @@ class SoftAnalogs:
         by_share = np.pad(by_cdf[:, ::-1].cumsum(axis=1)[:, ::-1], ((0, 0), (0, 1)))
         by_share -= (by_share * shares).sum(axis=1, keepdims=True)
         kernel *= (by_share / totals).astype(np.float32) @ self.in_bin.T
-        gradient = kernel @ z + kernel.T @ z - kernel.sum(axis=0)[:, np.newaxis] * z
-        return float((by_cdf * miss).sum() / 2), 2 * gradient.astype(np.float64)
+        by_squares = 2 * (kernel @ x * x).sum(axis=0) - kernel.sum(axis=0) @ x**2
+        return float((by_cdf * miss).sum() / 2), 2 * factors * by_squares
 
 
-def minimum_crps_map(
+def minimum_crps_weights(
     features: FloatArray,
     source: IntArray,
     target: FloatArray,
     weights: FloatArray,
     hours: FloatArray,
     gap: float,
-    *,
-    mix: bool,
 ) -> FloatArray:
-    """The matrix that maps `features` to the space in which analogs have the lowest CRPS.
+    """The feature weights that give analogs the lowest CRPS; columns of one `source` share one.
 
-    Columns with the same `source` share a weight. With `mix`, a few linear combinations of the
-    features are further coordinates. This is neighbourhood components analysis (Goldberger et
-    al., 2004) with the CRPS as its loss, within random groups of rows to keep the cost linear.
+    This is neighbourhood components analysis (Goldberger et al., 2004) with a diagonal metric
+    and the CRPS as its loss, within random groups of rows so that its cost is bounded.
     """
-    n_rows, n_columns = features.shape
-    n_sources = int(source.max()) + 1
     target = (target - target.mean()) / target.std()
-    rng = np.random.default_rng(0)
-    used = rng.permutation(n_rows)[: GROUP_ROWS * MAX_GROUPS]
+    used = np.random.default_rng(0).permutation(len(target))[: GROUP_ROWS * MAX_GROUPS]
     groups = [
         SoftAnalogs(rows, target, weights, hours, gap)
         for rows in np.array_split(used, -(-len(used) // GROUP_ROWS))
     ]
-    total = weights[used].sum()
+    penalty = PENALTY * len(used) / (GROUP_ROWS * MAX_GROUPS)
 
-    directions = rng.normal(0, 0.1 / np.sqrt(n_columns), (n_columns, N_DIRECTIONS if mix else 0))
-    if mix:
-        directions[:, 0] = 2 * Ridge(0.01 * n_rows).fit(features, target, weights).coef_
-    start = np.concatenate([np.full(n_sources, 1 / np.sqrt(n_sources)), directions.ravel()])
-
-    def unpack(parameters: FloatArray) -> FloatArray:
-        mixed = parameters[n_sources:].reshape(directions.shape)
-        return np.hstack([np.diag(parameters[source]), mixed])
-
-    def objective(parameters: FloatArray) -> tuple[float, FloatArray]:
-        matrix = unpack(parameters)
-        loss, by_matrix = 0.0, np.zeros_like(matrix)
+    def objective(factors: FloatArray) -> tuple[float, FloatArray]:
+        loss, gradient = penalty * factors @ factors, 2 * penalty * factors
         for group in groups:
-            own = features[group.rows]
-            group_loss, by_points = group.loss_and_gradient(own @ matrix)
+            group_loss, by_column = group.loss_and_gradient(features, factors[source])
             loss += group_loss
-            by_matrix += own.T @ by_points
-        gradient = np.concatenate(
-            [np.bincount(source, by_matrix.diagonal()), by_matrix[:, n_columns:].ravel()]
-        )
-        penalty = PENALTY * 0.01
-        return (
-            (loss + penalty * parameters @ parameters) / total,
-            (gradient + 2 * penalty * parameters) / total,
-        )
+            gradient += np.bincount(source, by_column)
+        return loss / len(used), gradient / len(used)
 
-    options = {"maxfun": MAX_STEPS, "ftol": 1e-5}
-    return unpack(minimize(objective, start, jac=True, method="L-BFGS-B", options=options).x)
+    n_features = int(source.max()) + 1
+    start = np.full(n_features, n_features**-0.5)
+    options = {"maxfun": MAX_EVALUATIONS, "ftol": 1e-5}
+    return np.abs(minimize(objective, start, jac=True, method="L-BFGS-B", options=options).x)

@@ -1,21 +1,22 @@
 """The search for similar weather situations that analogs, kernel densities and gating share."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator, Mapping
+from numbers import Real
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 from sklearn.neighbors import NearestNeighbors
 
-from skprob._feature_weights import minimum_crps_map, rrelieff
+from skprob._feature_weights import minimum_crps_weights, rrelieff
 from skprob._kernels import samples
 from skprob._parallel import row_chunks
 from skprob._pickling import VersionedPickle
 from skprob._tables import Column, Table, column_positions, one_hot, row_times
 from skprob._validation import FloatArray, IntArray, as_floats, check_choice
 
-LEARNED_WEIGHTS = ("crps", "mahalanobis", "rrelieff")
+LEARNED_WEIGHTS = ("crps", "rrelieff")
 GAP_HOURS = 12.0
 _CHUNK_VALUES = 2**20
 _TUNING_ROWS = 2000
@@ -27,6 +28,15 @@ class Neighbors(NamedTuple):
 
     rows: IntArray
     distances: FloatArray
+
+    @classmethod
+    def gather(cls, chunks: Iterable[tuple[IntArray, Self]], shape: tuple[int, int]) -> Self:
+        """Join the neighbours of some queries at a time."""
+        rows, distances = np.full(shape, -1, dtype=np.intp), np.full(shape, np.inf)
+        for queries, part in chunks:
+            rows[queries, : part.rows.shape[1]] = part.rows
+            distances[queries, : part.rows.shape[1]] = part.distances
+        return cls(rows, distances)
 
     def take(self, values: FloatArray, fill: float = np.nan) -> FloatArray:
         """The neighbours' `values`, with `fill` in the empty places."""
@@ -61,7 +71,7 @@ class NeighborSearch(VersionedPickle):
         As from `check_features`. Each is scaled to unit variance.
     target : ndarray of shape (n,), optional
         What learned feature weights should predict.
-    feature_weights : {"crps", "mahalanobis", "rrelieff"}, array, dict by position or None
+    feature_weights : {"crps", "rrelieff"}, array, dict by position or None
         Factors on the scaled features; None is all ones, and a dict's missing entries are 1.
     categories : dict, optional
         The estimator's `categories_`. Unlike categories are a distance of 1 apart.
@@ -86,7 +96,7 @@ class NeighborSearch(VersionedPickle):
         gap: float = GAP_HOURS,
     ) -> None:
         self.categories = dict(categories or {})
-        self.circular = dict(circular or {})
+        self.circular = _periods(circular or {}, self.categories)
         self.hours = np.arange(len(features), dtype=np.float64) if hours is None else hours.copy()
         self.weights = _row_weights(features, sample_weight)
         known = self.weights > 0
@@ -104,14 +114,12 @@ class NeighborSearch(VersionedPickle):
             check_choice(feature_weights, "feature_weights", LEARNED_WEIGHTS)
             if target is None:
                 raise ValueError(f"feature_weights={feature_weights!r} needs a target.")
-            matrix = self._learn(feature_weights, scaled, source, target[known])
+            factors = self._learn(feature_weights, scaled, source, target[known])
+            factors = factors * (np.bincount(source, np.isfinite(scale)) > 0)
         else:
-            matrix = np.diag(_given_weights(feature_weights, features.shape[1])[source])
-        matrix[np.isinf(scale)] = 0
-        self.feature_weights = np.sqrt(
-            np.bincount(source, (matrix**2).sum(axis=1)) / np.bincount(source)
-        )
-        self.projection = matrix[:, matrix.any(axis=0)] / scale[:, np.newaxis]
+            factors = _given_weights(feature_weights, features.shape[1])
+        self.feature_weights = factors / factors.max() if factors.any() else np.ones_like(factors)
+        self.factors = self.feature_weights[source] / scale
         self.points = self.embed(features)
 
     def __len__(self) -> int:
@@ -119,7 +127,7 @@ class NeighborSearch(VersionedPickle):
 
     def embed(self, features: FloatArray) -> FloatArray:
         """Coordinates in which the distance is Euclidean; NaN for a row with a NaN feature."""
-        points = (self._expand(features)[0] - self.centre) @ self.projection
+        points = ((self._expand(features)[0] - self.centre) * self.factors)[:, self.factors > 0]
         # The last coordinate is the one that `_index` breaks ties with.
         return np.column_stack([points, np.where(np.isnan(features).any(axis=1), np.nan, 0)])
 
@@ -149,12 +157,8 @@ class NeighborSearch(VersionedPickle):
         With the points' `hours`, rows within `gap` of them are left out. `among` is a mask of
         the rows that may be found.
         """
-        shape = (len(points), n_neighbors)
-        found = Neighbors(np.full(shape, -1, dtype=np.intp), np.full(shape, np.inf))
-        for queries, part in self.nearest_in_chunks(points, n_neighbors, hours=hours, among=among):
-            found.rows[queries, : part.rows.shape[1]] = part.rows
-            found.distances[queries, : part.rows.shape[1]] = part.distances
-        return found
+        chunks = self.nearest_in_chunks(points, n_neighbors, hours=hours, among=among)
+        return Neighbors.gather(chunks, (len(points), n_neighbors))
 
     def nearest_in_chunks(
         self,
@@ -277,11 +281,10 @@ class NeighborSearch(VersionedPickle):
     ) -> FloatArray:
         known = self.weights > 0
         if len(target) < _MIN_LEARNING_ROWS or np.ptp(target) == 0:
-            return np.eye(len(source))
+            return np.ones(source.max() + 1)
         weights, hours = self.weights[known], self.hours[known]
-        if method != "rrelieff":
-            mix = method == "mahalanobis"
-            return minimum_crps_map(scaled, source, target, weights, hours, self.gap, mix=mix)
+        if method == "crps":
+            return minimum_crps_weights(scaled, source, target, weights, hours, self.gap)
         plain = NeighborSearch(scaled, hours=hours, gap=self.gap)
         rows = plain.tuning_rows()[:1000]
         found = plain.nearest(plain.points[rows], min(50, len(target) // 4), hours=hours[rows])
@@ -291,8 +294,7 @@ class NeighborSearch(VersionedPickle):
             np.abs(scaled[others] - scaled[rows, np.newaxis]) / ranges,
             np.abs(target[others] - target[rows, np.newaxis]) / np.ptp(target),
         )
-        scores = np.bincount(source, scores)
-        return np.diag((scores / scores.max())[source]) if scores.any() else np.eye(len(source))
+        return np.bincount(source, scores)
 
 
 class SortedAnalogs:
@@ -332,4 +334,14 @@ def _given_weights(given: Any, n_features: int) -> FloatArray:
         )
     if not (np.isfinite(weights).all() and weights.min() >= 0 and weights.any()):
         raise ValueError("feature_weights must be finite, none negative and at least one positive.")
-    return weights / weights.max()
+    return weights
+
+
+def _periods(circular: Any, categories: dict[int, list[Any]]) -> dict[int, float]:
+    if not isinstance(circular, Mapping) or not all(
+        isinstance(period, Real) and 0 < float(period) < np.inf for period in circular.values()
+    ):
+        raise ValueError("circular must map columns to positive periods: {'direction': 360}.")
+    if circular.keys() & categories.keys():
+        raise ValueError("circular names a categorical column. Convert it to numbers first.")
+    return {position: float(period) for position, period in circular.items()}

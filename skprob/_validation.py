@@ -109,6 +109,16 @@ def clip_to_bounds(
     return clipped
 
 
+def find_support(y: FloatArray, bounds: Bounds) -> tuple[float, float]:
+    """The bounds, moved in to an extreme of `y` that is repeated and so a point mass."""
+    lower, upper = check_bounds(bounds)
+    low, high = float(y.min()), float(y.max())
+    return (
+        low if np.count_nonzero(y == low) > 1 else lower,
+        high if np.count_nonzero(y == high) > 1 else upper,
+    )
+
+
 def check_target(
     y: Any, n_rows: int, bounds: Bounds = None, *, multi_output: bool = False
 ) -> FloatArray:

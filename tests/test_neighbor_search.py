@@ -70,7 +70,7 @@ def test_ties_are_spread_over_the_history():
     assert np.histogram(rows, 4, (0, 1000))[0].min() > 20
 
 
-@pytest.mark.parametrize("method", ["crps", "mahalanobis", "rrelieff"])
+@pytest.mark.parametrize("method", ["crps", "rrelieff"])
 def test_learned_weights_find_the_features_that_matter(method):
     rng = np.random.default_rng(0)
     features = rng.uniform(-1, 1, (600, 5)) * [1, 100, 1, 0.01, 1]
@@ -89,14 +89,15 @@ def test_soft_analog_score_and_gradient():
     rng = np.random.default_rng(0)
     target, weights, hours = rng.normal(size=30), rng.uniform(1, 2, 30), np.arange(30.0)
     group = SoftAnalogs(np.arange(30), target, weights, hours, 1)
-    points, step = rng.normal(size=(2, 30, 2))
+    features, factors, step = rng.normal(size=(30, 2)), np.array([0.7, -1.3]), np.array([1, 2])
+    points = features[group.rows] * factors
     y, w, t = target[group.rows], weights[group.rows], hours[group.rows]
     shares = w * np.exp(-cdist(points, points, "sqeuclidean")) * (np.abs(t[:, None] - t) > 1)
     shares /= shares.sum(axis=1, keepdims=True)
     apart = np.abs(y[:, None] - y)
-    loss, gradient = group.loss_and_gradient(points)
+    loss, gradient = group.loss_and_gradient(features, factors)
     assert loss == pytest.approx(w @ (shares * (apart - shares @ apart / 2)).sum(axis=1), rel=1e-5)
-    up, down = (group.loss_and_gradient(points + h * step)[0] for h in (0.003, -0.003))
+    up, down = (group.loss_and_gradient(features, factors + h * step)[0] for h in (0.003, -0.003))
     assert (up - down) / 0.006 == pytest.approx((gradient * step).sum(), rel=0.01)
 
 

@@ -1,0 +1,184 @@
+"""What the forecasters that look up similar past rows have in common."""
+
+import warnings
+from collections.abc import Iterator
+from numbers import Integral, Real
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from skprob._neighbors import Neighbors, NeighborSearch, SortedAnalogs, by_position, row_hours
+from skprob._tables import Column, Table, as_table, check_features
+from skprob._validation import Bounds, FloatArray, IntArray, as_floats, check_target, check_weights
+from skprob.base import ForecasterMixin
+from skprob.forecasters._point import finite_column
+
+_COUNTS = (5, 10, 15, 20, 30, 45, 70, 100, 140, 200, 300)
+
+
+class HistoryForecaster(ForecasterMixin, BaseEstimator):
+    """Keeps the training rows, and finds and weighs the neighbours of new ones among them."""
+
+    __metadata_request__partial_fit: ClassVar = {"sample_weight": True}
+
+    feature_weights: Any
+    circular: Any
+    lead_time: Column | None
+    lead_window: float
+    bounds: Bounds
+    categories_: dict[int, list[Any]]
+
+    def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Keep the rows as the history, and learn how to search it."""
+        self._check_parameters()
+        table = as_table(X)
+        target = check_target(y, len(table), self.bounds)
+        weights = check_weights(sample_weight, len(table))
+        self._leads = self._lead_times(table)
+        self._features = self._fit_features(table, target, weights).copy()
+        self._targets, self._weight_unit = target, _mean_weight(sample_weight)
+        self._learn(table, weights, row_hours(table))
+        return self
+
+    def partial_fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Add measured rows to the history.
+
+        What `fit` learned is kept, and is learned anew each time the history has doubled.
+        `sample_weight` is on the scale of the first call's; without it, rows get that call's mean.
+        """
+        if not hasattr(self, "_search"):
+            return self.fit(X, y, sample_weight)
+        table = as_table(X)
+        features, leads = self._new_features(table), self._lead_times(table)
+        target = check_target(y, len(table), self.bounds)
+        weights = check_weights(sample_weight, len(table))
+        if weights is not None:
+            weights *= _mean_weight(sample_weight) / self._weight_unit
+        self._search.add(features, weights, row_hours(table, first=self._search.hours.max() + 1))
+        self._features = np.concatenate([self._features, features])
+        self._targets = np.concatenate([self._targets, target])
+        self._leads = np.concatenate([self._leads, leads])
+        if len(self._targets) >= 2 * self._rows_when_learned:
+            self._learn(table, self._search.weights, self._search.hours)
+        return self
+
+    def _check_parameters(self) -> None:
+        if not (isinstance(self.lead_window, Real) and self.lead_window >= 0):
+            raise ValueError(f"lead_window must be 0 or more hours; got {self.lead_window!r}.")
+
+    def _fit_features(self, table: Table, y: FloatArray, weights: FloatArray | None) -> FloatArray:
+        return check_features(self, table, reset=True)
+
+    def _new_features(self, table: Table) -> FloatArray:
+        return check_features(self, table, reset=False)
+
+    def _distance(self, table: Table) -> dict[str, Any]:
+        return {
+            "feature_weights": by_position(table, self.feature_weights, "feature_weights"),
+            "circular": by_position(table, self.circular, "circular"),
+            "categories": self.categories_,
+        }
+
+    def _tune(self) -> None:
+        """Choose the settings that depend on the history."""
+        raise NotImplementedError
+
+    def _learn(self, table: Table, weights: FloatArray | None, hours: FloatArray) -> None:
+        self._search = NeighborSearch(
+            self._features,
+            self._targets,
+            sample_weight=weights,
+            hours=hours,
+            **self._distance(table),
+        )
+        self.feature_weights_ = self._search.feature_weights
+        self._rows_when_learned = len(self._targets)
+        leads = np.sort(self._leads)
+        reach = np.searchsorted(leads, leads + self.lead_window, side="right")
+        typical = np.median(reach - np.searchsorted(leads, leads - self.lead_window))
+        if typical < 10 and len(leads) >= 500:
+            warnings.warn(
+                f"A lead time has only about {typical:g} past rows within "
+                f"lead_window={self.lead_window:g}. Raise lead_window, or round the lead times.",
+                stacklevel=3,
+            )
+        self._tune()
+
+    def _lead_times(self, table: Table) -> FloatArray:
+        if self.lead_time is None:
+            return np.zeros(len(table))
+        return finite_column(table, self.lead_time, "lead_time").copy()
+
+    def _queries(self, X: Any) -> tuple[FloatArray, FloatArray]:
+        """The coordinates and lead times of new rows."""
+        check_is_fitted(self, "_search")
+        table = as_table(X)
+        features = self._new_features(table)
+        return self._search.embed(features), self._lead_times(table)
+
+    def _neighbors(
+        self, points: FloatArray, leads: FloatArray, count: int, hours: FloatArray | None = None
+    ) -> Iterator[tuple[IntArray, Neighbors]]:
+        """Positions among `points` and their neighbours at a like lead time, in chunks."""
+        usable = self._search.weights > 0
+        for lead in np.unique(leads):
+            rows, apart = np.flatnonzero(leads == lead), np.abs(self._leads - lead)
+            for queries, found in self._search.nearest_in_chunks(
+                points[rows],
+                count,
+                hours=None if hours is None else hours[rows],
+                among=apart <= max(self.lead_window, apart[usable].min()),
+            ):
+                yield rows[queries], found
+
+    def _left_out(self, rows: IntArray, count: int) -> Iterator[tuple[IntArray, Neighbors]]:
+        """Some rows of the history, and their neighbours outside the hours beside them."""
+        points, hours = self._search.points[rows], self._search.hours[rows]
+        for queries, found in self._neighbors(points, self._leads[rows], count, hours):
+            served = found.rows[:, 0] >= 0
+            yield rows[queries[served]], Neighbors(found.rows[served], found.distances[served])
+
+    def _choose_count(self, setting: Any, *, by_distance: bool) -> int:
+        """The number of neighbours: given, by rule, or that with the lowest CRPS."""
+        n_rows = np.count_nonzero(self._search.weights)
+        if setting != "crps":
+            return int(min(np.ceil(n_rows**0.5) if setting == "rule" else setting, n_rows))
+        counts = np.unique(np.minimum(_COUNTS, n_rows))
+        scores = np.zeros(len(counts))
+        for rows, found in self._left_out(self._search.tuning_rows(), counts[-1]):
+            analogs = SortedAnalogs(found, self._targets, self._search.weights, rows)
+            for place, count in enumerate(counts):
+                kernel = np.zeros(found.rows.shape)
+                kernel[:, :count] = closeness(found.distances[:, :count]) if by_distance else 1
+                scores[place] += analogs.crps(kernel)
+        return int(counts[scores.argmin()])
+
+    def _shares(self, found: Neighbors, *, by_distance: bool) -> FloatArray:
+        """The neighbours' probabilities."""
+        weights = found.take(self._search.weights, 0)
+        if by_distance:
+            weights *= closeness(found.distances)
+        return weights / weights.sum(axis=1, keepdims=True)
+
+
+def closeness(distances: FloatArray) -> FloatArray:
+    """Epanechnikov's kernel, reaching one average step beyond each row's last neighbour."""
+    squares, present = distances**2, np.isfinite(distances)
+    last = squares.max(axis=1, where=present, initial=0, keepdims=True)
+    # The constant makes neighbours that tie count equally, whatever the rounding.
+    step = (last - squares[:, :1]) / present.sum(axis=1, keepdims=True) + 1e-8 * (1 + last)
+    return (last + step - squares).clip(0)
+
+
+def check_count(value: Any, name: str) -> None:
+    """Refuse what is no number of neighbours."""
+    if not (value >= 1 if isinstance(value, Integral) else value in ("crps", "rule")):
+        raise ValueError(f"{name} must be 'crps', 'rule' or a positive integer; got {value!r}.")
+
+
+def _mean_weight(sample_weight: ArrayLike | None) -> float:
+    weights = as_floats(1 if sample_weight is None else sample_weight, "sample_weight")
+    return float(weights[weights > 0].mean())
