@@ -25,6 +25,8 @@ from skprob.preprocessing._winds import (
 )
 
 _CALM = 0.1  # Floor on speeds in the shear, which is a ratio.
+# The axes of a main wind's components, as the unit vectors (east, north) that they point along.
+_AXES = {"u": (1, 0), "v": (0, 1), "ne": (0.5**0.5, 0.5**0.5), "se": (0.5**0.5, -(0.5**0.5))}
 
 Features = Iterator[tuple[str, NDArray]]
 
@@ -73,8 +75,10 @@ class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
     step : float, optional
         Hours between rows; rows over 1.5 steps apart have a gap between them. By default it is
         learned for each main wind.
-    direction : {"sincos", "degrees", "components"}, default="sincos"
-        A direction as its sine and cosine, as degrees, or as the wind's u and v.
+    direction : {"components", "sincos", "degrees"}, default="components"
+        A direction as the wind's u and v, as its sine and cosine, or as degrees. With
+        components, a main wind also gives those towards the north-east and south-east, since
+        trees split along one axis at a time, and all four at the longest of the `lags`.
     hour_harmonics : int, default=1
         Sine and cosine pairs for the hour of the day. Times with a zone count in UTC, which
         follows the sun through a clock change.
@@ -116,7 +120,7 @@ class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
         lags: Sequence[float] = (1, 2, 3),
         windows: Sequence[float] = (3, 7, 13),
         step: float | None = None,
-        direction: str = "sincos",
+        direction: str = "components",
         hour_harmonics: int = 1,
     ) -> None:
         self.winds = winds
@@ -186,7 +190,7 @@ class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
         return tags
 
     def _check_parameters(self) -> None:
-        check_choice(self.direction, "direction", ("sincos", "degrees", "components"))
+        check_choice(self.direction, "direction", ("components", "sincos", "degrees"))
         if not isinstance(self.hour_harmonics, int | np.integer) or self.hour_harmonics < 0:
             raise ValueError(f"hour_harmonics must be 0, 1, 2 ..., not {self.hour_harmonics!r}.")
         for name in ("lags", "windows", "step"):
@@ -246,15 +250,21 @@ class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
         for name, wind in self._winds.items():
             speeds[name], bearings[name] = wind.read(table)
         made = [*self._of_each_wind(speeds, bearings), *self._of_heights(speeds, bearings)]
-        series = [(_join("wind_speed", name), speeds[name], self.lags) for name in self.main_]
+        lags, windows = listed(self.lags), listed(self.windows)
+        series = [(_join("wind_speed", name), speeds[name], lags, windows) for name in self.main_]
+        series += [
+            (*component, sorted(lags)[-1:], [])
+            for name in self.main_
+            for component in self._components(name, speeds[name], bearings[name])
+        ]
         hubs = hub_winds(self._winds.values())
         if len(hubs) > 1:
             average, spread = _average_and_spread(np.array([speeds[wind.name] for wind in hubs]))
             made += [("wind_speed_average", average), ("wind_speed_spread", spread)]
-            series.append(("wind_speed_average", average, ()))
+            series.append(("wind_speed_average", average, [], windows))
         if times is not None:
-            for name, speed, lags in series:
-                made += self._of_other_times(name, speed, listed(lags), times, learn)
+            for name, values, its_lags, its_windows in series:
+                made += self._of_other_times(name, values, its_lags, its_windows, times, learn)
             made += self._of_hour(times)
 
         passed = table[self._passed].reset_index(drop=True)
@@ -281,11 +291,17 @@ class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
             if self.direction == "degrees":
                 yield _join("wind_direction", name), (np.angle(bearing, deg=True) + 360) % 360
             elif self.direction == "components" and speed is not None:
-                yield _join("wind_u", name), -speed * bearing.imag
-                yield _join("wind_v", name), -speed * bearing.real
+                yield from self._components(name, speed, bearing)
             else:
                 yield _join("wind_direction", name, "sin"), bearing.imag
                 yield _join("wind_direction", name, "cos"), bearing.real
+
+    def _components(self, name: str, speed: NDArray, bearing: NDArray | None) -> Features:
+        if self.direction == "components" and bearing is not None:
+            for axis in _AXES if name in self.main_ else ("u", "v"):
+                east, north = _AXES[axis]
+                along = east * bearing.imag + north * bearing.real
+                yield _join("wind", axis, name), -speed * along
 
     def _of_heights(self, speeds: Mapping[str, Any], bearings: Mapping[str, Any]) -> Features:
         for kind, values in (("shear", speeds), ("veer", bearings)):
@@ -305,12 +321,18 @@ class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
                     yield name, np.angle(above * below.conj(), deg=True)
 
     def _of_other_times(
-        self, name: str, speed: NDArray, lags: list[float], times: RowTimes, learn: bool
+        self,
+        name: str,
+        series: NDArray,
+        lags: list[float],
+        windows: list[float],
+        times: RowTimes,
+        learn: bool,
     ) -> Features:
-        if not lags + listed(self.windows):
+        if not lags + windows:
             return
-        rows = times.order[~np.isnan(speed[times.order])]
-        seconds, group, known = times.seconds[rows], times.group[rows], speed[rows]
+        rows = times.order[~np.isnan(series[times.order])]
+        seconds, group, known = times.seconds[rows], times.group[rows], series[rows]
         spacing = typical_step(seconds, group)
         if learn:
             self._steps[name] = spacing if self.step is None else self.step * HOUR
@@ -324,14 +346,14 @@ class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
             )
 
         def in_place(values: NDArray) -> NDArray:
-            column = np.full(len(speed), np.nan)
+            column = np.full(len(series), np.nan)
             column[rows] = values
             return column
 
         for lag in lags:
             yield f"{name}_{lag:g}h_before", in_place(timeline.shifted(known, -lag))
             yield f"{name}_{lag:g}h_after", in_place(timeline.shifted(known, lag))
-        for width in listed(self.windows):
+        for width in windows:
             mean, std = timeline.centred(known, width)
             yield f"{name}_{width:g}h_mean", in_place(mean)
             yield f"{name}_{width:g}h_std", in_place(std)

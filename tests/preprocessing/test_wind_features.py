@@ -81,6 +81,20 @@ def test_direction_is_where_the_wind_comes_from():
         assert_allclose(out[["wind_u", "wind_v"]], [[2, 0]], atol=1e-12)
 
 
+def test_a_main_wind_has_four_components_now_and_at_the_longest_lag():
+    X = hourly([2, 4, 6, 8, 10]).assign(wind_direction=[270, 0, 225, 0, 315], b_u=1.0, b_v=2.0)
+    out = WindFeatures(lags=[2, 1]).fit_transform(X).iloc[2]
+    root = 0.5**0.5
+    for when, expected in [
+        ("", [6 * root, 6 * root, 6, 0]),
+        ("_2h_before", [2, 0, 2 * root, 2 * root]),
+        ("_2h_after", [10 * root, -10 * root, 0, 10]),
+    ]:
+        names = [f"wind_{axis}{when}" for axis in ("u", "v", "ne", "se")]
+        assert_allclose(out[names], expected, atol=1e-12)
+    assert list(out.filter(regex="_b$").index) == ["wind_speed_b", "wind_u_b", "wind_v_b"]
+
+
 def test_shear_is_the_power_law_exponent_and_veer_crosses_north():
     X = pd.DataFrame(
         {"ws10": [5, 0], "wd10": [350, 10], "ws80": [5 * 8**0.2, 0], "wd80": [10, 350]}
