@@ -51,3 +51,10 @@ def farm_split(farm: str, *, features: bool = False) -> Split:
     """`split` of a farm's table, which has been through `WindFeatures` if `features`."""
     X, y = farm_table(farm)
     return split(WindFeatures().fit_transform(X) if features else X, y)
+
+
+def compact_split(farm: str) -> Split:
+    """`split` of 41 features: those of the farm's own wind, and the other farms' speeds."""
+    X, y = farm_table(farm)
+    features = WindFeatures().fit_transform(X)
+    return split(features.filter(regex=rf"_{farm}(_|$)|^hour|^wind_speed_100m_zone\d+$"), y)

@@ -1,8 +1,11 @@
 """The usual way to forecast quantiles with LightGBM: a model for each of 19 levels."""
 
+import os
+
 import lightgbm as lgb
 import numpy as np
-from numpy.typing import ArrayLike
+from joblib import Memory
+from numpy.typing import ArrayLike, NDArray
 
 from skprob.distributions import Quantiles
 
@@ -19,11 +22,23 @@ PARAMS = {
 }
 
 
-def lightgbm_forecast(X_train: ArrayLike, y_train: ArrayLike, X_test: ArrayLike) -> Quantiles:
-    """Fit and forecast power as a share of capacity; the quantiles are sorted and clipped."""
-    data = lgb.Dataset(np.asarray(X_train), np.asarray(y_train))
-    values = [
-        lgb.train(PARAMS | {"alpha": level}, data, N_TREES).predict(np.asarray(X_test))
-        for level in LEVELS
-    ]
-    return Quantiles(np.clip(np.column_stack(values), 0, 1), LEVELS, bounds=(0, 1))
+def lightgbm_forecast(
+    X_train: ArrayLike, y_train: ArrayLike, X_test: ArrayLike, *, fresh: bool = False
+) -> Quantiles:
+    """Fit and forecast power as a share of capacity; the quantiles are sorted and clipped.
+
+    This takes minutes. If SKPROB_CACHE names a folder, forecasts are kept there, and the same
+    data and parameters get them back unless `fresh`.
+    """
+    memory = Memory(None if fresh else os.environ.get("SKPROB_CACHE"), verbose=0)
+    arrays = [np.ascontiguousarray(part, dtype=float) for part in (X_train, y_train, X_test)]
+    values = memory.cache(_fit_predict)(*arrays, PARAMS, N_TREES, LEVELS)
+    return Quantiles(np.clip(values, 0, 1), LEVELS, bounds=(0, 1))
+
+
+def _fit_predict(
+    X_train: NDArray, y_train: NDArray, X_test: NDArray, params: dict, n_trees: int, levels: NDArray
+) -> NDArray:
+    data = lgb.Dataset(X_train, y_train)
+    boosters = (lgb.train(params | {"alpha": level}, data, n_trees) for level in levels)
+    return np.column_stack([booster.predict(X_test) for booster in boosters])
