@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import lightgbm as lgb
 import numpy as np
@@ -14,6 +14,7 @@ from skprob._parallel import available_threads, map_threads
 from skprob._pickling import VersionedPickle
 
 Params = dict[str, Any]
+Fitted = TypeVar("Fitted")
 
 
 @dataclass
@@ -79,15 +80,15 @@ def boost(params: Params, data: lgb.Dataset) -> lgb.Booster:
     return booster
 
 
-def side_by_side(fit: Callable[[int], Trees], n_boosters: int, verbose: bool) -> list[Trees]:
+def side_by_side(fit: Callable[[int], Fitted], n_boosters: int, verbose: bool) -> list[Fitted]:
     """`fit` of each booster's number. A thread for each scales better than LightGBM's own."""
     if not verbose:
         return map_threads(fit, range(n_boosters))
     with tqdm(desc="Boosting", total=n_boosters, unit="booster") as progress:
 
-        def fit_and_count(number: int) -> Trees:
-            trees = fit(number)
+        def fit_and_count(number: int) -> Fitted:
+            fitted = fit(number)
             progress.update()
-            return trees
+            return fitted
 
         return map_threads(fit_and_count, range(n_boosters))

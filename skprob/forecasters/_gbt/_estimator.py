@@ -66,10 +66,10 @@ class QuantileGBT(ForecasterMixin, BaseEstimator):
     bounds : tuple of (float or None), optional
         The limits of the target, ``(0, capacity)`` for power.
     strategy : {"joint", "independent"}, default="joint"
-    n_estimators : int, default=100
+    n_estimators : int, default=150
         Trees in each booster: that of a fold, or that of a level.
-    learning_rate : float, default=0.15
-    num_leaves : int, default=31
+    learning_rate : float, default=0.1
+    num_leaves : int, default=20
     max_depth : int, optional
     min_child_samples : int, optional
         The fewest rows in a leaf. By default it grows with the data, from 2 to 30.
@@ -127,9 +127,9 @@ class QuantileGBT(ForecasterMixin, BaseEstimator):
         levels: ArrayLike | None = None,
         bounds: Bounds = None,
         strategy: str = "joint",
-        n_estimators: int = 100,
-        learning_rate: float = 0.15,
-        num_leaves: int = 31,
+        n_estimators: int = 150,
+        learning_rate: float = 0.1,
+        num_leaves: int = 20,
         max_depth: int | None = None,
         min_child_samples: int | None = None,
         subsample: float = 1.0,

@@ -10,6 +10,7 @@ from skprob._pickling import VersionedPickle
 from skprob.forecasters._gbt._boosting import Params, Training, Trees, boost, side_by_side
 from skprob.forecasters._gbt._first_guess import FirstGuess
 from skprob.forecasters._gbt._refinement import Refinement
+from skprob.forecasters._gbt._trend import Trend
 
 _HUBER_THRESHOLD = 0.4  # In spreads of y.
 
@@ -33,16 +34,20 @@ class JointQuantiles(VersionedPickle):
         data = training.binned(label, params)
         subsets = [data.subset(train).construct() for train, _ in folds]
         seeds = rng.integers(2**31 - 1, size=len(folds))
-        point = np.full(len(label), np.nan)
 
-        def fit(fold: int) -> Trees:
+        def fit(fold: int) -> tuple[Trend, Trees]:
+            train, _ = folds[fold]
+            X = training.X[train]
+            trend = Trend(replace(training, X=X, y=label[train], weights=training.weights[train]))
+            subsets[fold].set_label(label[train] - trend.predict(X))
             loss = {"objective": "huber", "alpha": _HUBER_THRESHOLD, "seed": seeds[fold]}
-            return Trees(boost(params | loss, subsets[fold]))
+            return trend, Trees(boost(params | loss | {"boost_from_average": False}, subsets[fold]))
 
-        self.boosters = side_by_side(fit, len(folds), verbose)
-        for trees, (_, test) in zip(self.boosters, folds, strict=True):
-            point[test] = trees.predict(training.X[test])
-        self.gains = np.sum([trees.gains for trees in self.boosters], axis=0)
+        self.members = side_by_side(fit, len(folds), verbose)
+        point = np.full(len(label), np.nan)
+        for member, (_, test) in zip(self.members, folds, strict=True):
+            point[test] = _point_forecast([member], training.X[test])
+        self.gains = np.sum([trees.gains for _, trees in self.members], axis=0)
 
         seen = ~np.isnan(point)
         point, y, weights = point[seen], training.y[seen], training.weights[seen]
@@ -57,8 +62,12 @@ class JointQuantiles(VersionedPickle):
 
     def quantiles(self, X: NDArray) -> NDArray:
         """The quantiles of each row."""
-        point = np.mean([trees.predict(X) for trees in self.boosters], axis=0)
+        point = _point_forecast(self.members, X)
         levels = np.broadcast_to(self.levels, (len(X), len(self.levels)))
         if self.refinement is not None:
             levels = self.refinement.corrected(np.column_stack([X, point]), self.levels)
         return self.first_guess(point).ppf(levels)
+
+
+def _point_forecast(members: Sequence[tuple[Trend, Trees]], X: NDArray) -> NDArray:
+    return np.mean([trend.predict(X) + trees.predict(X) for trend, trees in members], axis=0)

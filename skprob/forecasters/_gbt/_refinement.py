@@ -11,9 +11,9 @@ from skprob._pickling import VersionedPickle
 from skprob.forecasters._gbt._boosting import Params, Training, Trees
 
 _KNOTS = np.linspace(-2.2, 2.2, 11)  # The normal scores at which a leaf holds a correction.
-_RATE = 0.07
+_RATE = 0.1
 _LEAVES = 16
-_PRIOR_ROWS = 50  # Each leaf is shrunk as if it also held this many rows that need no correction.
+_WIDENING, _MOST_WIDENING = 3.0, 0.08
 
 
 class Refinement(VersionedPickle):
@@ -30,13 +30,15 @@ class Refinement(VersionedPickle):
         density = np.exp(-(_KNOTS**2) / 2) / np.sqrt(2 * np.pi)
         # Each round grows one tree on errors of location and one on errors of spread.
         directions = np.array([np.ones_like(levels), levels - 0.5])
+        # Each leaf is shrunk as if it also held this many rows that need no correction.
+        prior_rows = 10 * params["min_data_in_leaf"]
         threads = available_threads()
         params = {
             **params,
             "objective": "none",
             "num_class": len(directions),
             "num_leaves": _LEAVES,
-            "min_data_in_leaf": 3 * params["min_data_in_leaf"],
+            "min_data_in_leaf": 6 * params["min_data_in_leaf"],
             "num_threads": threads,
         }
         booster = lgb.Booster(params, training.binned(scores, params))
@@ -56,16 +58,20 @@ class Refinement(VersionedPickle):
             for leaves in np.asarray(grown).T:
                 vector = vectors[n_trees]
                 sum_descents(scores, quantiles, levels, weights, leaves, vector)
-                sizes = np.bincount(leaves, weights, _LEAVES) + _PRIOR_ROWS
+                sizes = np.bincount(leaves, weights, _LEAVES) + prior_rows
                 vector *= _RATE / np.outer(sizes, density)  # A damped Newton step.
                 add_leaves(leaves[:, None], vector[None], quantiles)
                 n_trees += 1
         self.trees = Trees(booster)
-        self.knots, self.vectors = _KNOTS, vectors[:n_trees]
+        self.vectors = vectors[:n_trees]
+        # The point forecast has left little to learn about the median, so its shifts are mostly
+        # noise. They tell how overfitted, and so how much too narrow, the quantiles are.
+        noise = np.cov(quantiles[:, len(_KNOTS) // 2], aweights=weights, bias=True)
+        self.knots, self.start = _KNOTS, _KNOTS * (1 + min(_WIDENING * noise, _MOST_WIDENING))
 
     def corrected(self, X: NDArray, levels: NDArray) -> NDArray:
         """For each row, the levels of the first distribution that stand for `levels`."""
-        knots = np.tile(self.knots, (len(X), 1))
+        knots = np.tile(self.start, (len(X), 1))
         add_leaves(self.trees.predict(X, leaves=True), self.vectors, knots)
         knots.sort(axis=1)
         scores = ndtri(levels)
