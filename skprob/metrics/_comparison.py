@@ -142,6 +142,8 @@ def bootstrap_difference(
         starts = rng.integers(n_steps, size=(len(pivots[part]), -(-n_steps // block_size)))
         drawn = blocks[starts].reshape(len(starts), -1)[:, :n_steps]
         pivots[part] = np.abs(_ratio(drawn.mean(axis=1), _block_error(drawn, block_size)))
+    # Blocks of a centred series vary less than fresh ones would, by their share of its length.
+    pivots *= np.sqrt(n_steps / (n_steps - block_size))
     margin = error * float(np.quantile(pivots, confidence, method="higher")) if error else 0.0
     beyond = np.count_nonzero(pivots >= abs(_ratio(mean, error)))
     return Bunch(

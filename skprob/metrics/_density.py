@@ -1,5 +1,6 @@
 """Scores of the density, and of the first two moments."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -43,8 +44,16 @@ def log_score(
     """
 
     def rule(y: FloatArray, marginal: Distribution) -> FloatArray:
+        likelihood = _likelihood(y, marginal)
+        if impossible := np.count_nonzero(likelihood == 0):
+            warnings.warn(
+                f"The forecast rules out {impossible} of {len(y)} observations, whose log score "
+                "is infinite: they lie outside it, or on a bound where it has no point mass. "
+                "crign and crps stay finite.",
+                stacklevel=4,
+            )
         with np.errstate(divide="ignore"):
-            return -np.log(_likelihood(y, marginal))
+            return -np.log(likelihood)
 
     return score_marginals(rule, y_true, forecast, sample_weight, per_row)
 

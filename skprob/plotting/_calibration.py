@@ -44,7 +44,7 @@ def plot_reliability(
         Draw the distance from the diagonal, which shows small faults.
     confidence : float, default=0.9
         How often a calibrated forecast stays in the band, at each level. The band allows for
-        autocorrelation; of several forecasts' bands the widest is drawn.
+        autocorrelation, which differs between forecasts: it is that of the first.
     ax : matplotlib.axes.Axes, optional
         By default those of a new figure.
 
@@ -64,13 +64,14 @@ def plot_reliability(
         name: metrics.reliability_curve(y_true, f, levels, confidence=confidence).sort_index()
         for name, f in named_forecasts(forecasts, y_true).items()
     }
-    x = next(iter(curves.values())).index.to_numpy()
+    first = next(iter(curves.values()))
+    x = first.index.to_numpy()
     shift = x if deviation else 0
     ax = get_axes(ax, figsize=(5, 4.5))
     for name, curve in curves.items():
         ax.plot(x, curve["observed"] - shift, marker=".", label=plain(name))
-    lower, upper = _widest_band(curves)
-    ax.fill_between(x, lower - shift, upper - shift, label=_band_name(confidence), **_BAND)
+    band = first["lower"] - shift, first["upper"] - shift
+    ax.fill_between(x, *band, label=_band_name(confidence, curves), **_BAND)
     ax.plot([0, 1], [0, 0 if deviation else 1], **_IDEAL)
     ylabel = "Share observed below, less the level" if deviation else "Share observed below"
     ax.set(xlabel="Level of the quantile", ylabel=ylabel, xlim=(0, 1))
@@ -205,14 +206,15 @@ def _draw_histograms(
         table = count(y_true, forecast, n_bins, confidence=confidence)
         n_bins = len(table)  # the first forecast sets the bins of all
         heights[name] = table * n_bins
-    edges = np.linspace(0, 1, len(table) + 1)
+    first = next(iter(heights.values()))
+    edges = np.linspace(0, 1, len(first) + 1)
     ax = get_axes(ax, figsize=(5, 4.5))
+    ax.update_datalim([(0, 0)])
     for name, table in heights.items():
         ax.step(edges, _to_last_edge(table["observed"]), where="post", label=plain(name))
-    lower, upper = map(_to_last_edge, _widest_band(heights))
-    ax.fill_between(edges, lower, upper, step="post", label=_band_name(confidence), **_BAND)
+    band = _to_last_edge(first["lower"]), _to_last_edge(first["upper"])
+    ax.fill_between(edges, *band, step="post", label=_band_name(confidence, heights), **_BAND)
     ax.axhline(1, **_IDEAL)
-    ax.update_datalim([(0, 0)])
     ax.set(xlabel=xlabel, ylabel="Frequency, relative to flat", xlim=(0, 1))
     return show_legend(ax)
 
@@ -221,12 +223,6 @@ def _to_last_edge(heights: ArrayLike) -> np.ndarray:
     return np.pad(heights, (0, 1), "edge")
 
 
-def _widest_band(tables: dict[Any, pd.DataFrame]) -> tuple[np.ndarray, np.ndarray]:
-    return (
-        np.min([table["lower"] for table in tables.values()], axis=0),
-        np.max([table["upper"] for table in tables.values()], axis=0),
-    )
-
-
-def _band_name(confidence: float) -> str:
-    return f"{100 * confidence:g} % consistency band"
+def _band_name(confidence: float, tables: dict[Any, pd.DataFrame]) -> str:
+    owner = f" of {plain(next(iter(tables)))}" if len(tables) > 1 else ""
+    return f"{100 * confidence:g} % consistency band{owner}"
