@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from skprob._tables import row_index
 from skprob._validation import FloatArray, IntArray, as_floats, check_finite, check_weights
 from skprob.distributions import Distribution, Forecast, Samples, Scenarios
 from skprob.distributions._rows import check_same_order
@@ -50,9 +51,21 @@ def named_forecasts(forecasts: Any, y_true: Any = None) -> dict[Any, Any]:
     return named
 
 
+def same_labels(first: Any, second: Any) -> bool:
+    """Whether two indexes are equal, or hold the same instants on different clocks."""
+    return first.equals(second) or first.tolist() == second.tolist()
+
+
 def row_values(values: Any, name: str, n_rows: int, index: pd.Index | None = None) -> FloatArray:
     """A finite parameter that is one number or one for each row, as ``(n,)``."""
     check_same_order(values, index, name)
+    labels = row_index(values)
+    timed = isinstance(index, pd.DatetimeIndex) and isinstance(labels, pd.DatetimeIndex)
+    if timed and len(values) == n_rows and not same_labels(labels, index):
+        raise ValueError(
+            f"{name} has other times than the rows that it is for. Reindex it to them, or pass "
+            f"{name}.to_numpy() to match rows by position."
+        )
     array = as_floats(values, name)
     if array.shape not in ((), (n_rows,), (n_rows, 1)):
         raise ValueError(

@@ -12,7 +12,7 @@ from skprob._tables import row_index
 from skprob._validation import FloatArray, IntArray, check_share, check_weights
 from skprob.distributions import Forecast, Scenarios
 from skprob.distributions._rows import check_same_order
-from skprob.metrics._averaging import check_observed, check_scenarios, named_forecasts
+from skprob.metrics._averaging import check_observed, check_scenarios, named_forecasts, same_labels
 from skprob.metrics._calibration import sharpness
 from skprob.metrics._joint import total_crps
 from skprob.metrics._long_run import index_times
@@ -84,14 +84,17 @@ def evaluate(
     first = _check_alike(named)
     weights = check_weights(sample_weight, len(first))
     weights = np.ones(len(first)) if weights is None else weights
-    indexes = [*(forecast.index for forecast in named.values()), row_index(y_true)]
-    keys, by_output = _keys(by, [index for index in indexes if index is not None], len(first))
+    indexes = [index for index in (first.index, row_index(y_true)) if index is not None]
+    keys, by_output = _keys(by, indexes, len(first))
     if scores is None:
         scores = _main_scores(nominal, isinstance(first, Scenarios) and not by_output)
+    elif not isinstance(scores, Mapping) or not scores:
+        raise ValueError("scores must be a dict of at least one score, such as {'mae': mae}.")
 
     labels, records = [], []
     for name, forecast in named.items():
-        for output, y, whole in _outputs(observed[name], forecast, by_output):
+        indexed = forecast.with_index(indexes[0]) if indexes else forecast
+        for output, y, whole in _outputs(observed[name], indexed, by_output):
             counts = np.count_nonzero(~np.isnan(y.reshape(len(y), -1)), axis=1) * (weights > 0)
             for group, rows in _groups(keys, counts > 0):
                 part = whole if len(rows) == len(whole) else whole[rows]
@@ -103,12 +106,19 @@ def evaluate(
         raise ValueError("There is no measured row with a positive weight to score.")
 
     levels = ["model", *(["output"] if by_output else []), *(key.name for key in keys)]
-    table = pd.DataFrame(records, pd.MultiIndex.from_tuples(labels, names=levels))
+    table = pd.DataFrame(records, _index_in_order(labels, levels))
     if reference is not None:
         leading = dict(zip(labels, table.iloc[:, 0], strict=True))
         baseline = np.array([leading[reference, *label[1:]] for label in labels])
         table.insert(1, "skill", 1 - table.iloc[:, 0] / np.where(baseline > 0, baseline, np.nan))
     return table.set_axis(table.index.get_level_values(0)) if len(levels) == 1 else table
+
+
+def _index_in_order(labels: list[tuple], names: list[Any]) -> pd.MultiIndex:
+    """An index whose levels keep the user's order, so that pandas treats it as sorted."""
+    columns = (pd.Index(list(column), tupleize_cols=False) for column in zip(*labels, strict=True))
+    codes, levels = zip(*(column.factorize() for column in columns), strict=True)
+    return pd.MultiIndex(levels, codes, names=names)
 
 
 def _main_scores(nominal: float, joint: bool) -> dict[str, Score]:
@@ -131,7 +141,7 @@ def _check_alike(named: dict[Any, Any]) -> Any:
     """Refuse forecasts of different rows or outputs, and return one of them."""
     name, first = max(named.items(), key=lambda item: item[1].index is not None)
     for other, forecast in named.items():
-        if forecast.index is not None and not _same_labels(forecast.index, first.index):
+        if forecast.index is not None and not same_labels(forecast.index, first.index):
             raise ValueError(
                 f"The forecasts {name!r} and {other!r} have different indexes. Select the same "
                 "rows of both, or use with_index if only the labels differ."
@@ -139,11 +149,6 @@ def _check_alike(named: dict[Any, Any]) -> Any:
         if set(getattr(forecast, "names", ())) != set(getattr(first, "names", ())):
             raise ValueError(f"The forecasts {name!r} and {other!r} have different outputs.")
     return first
-
-
-def _same_labels(first: pd.Index, second: pd.Index) -> bool:
-    # Comparing one by one also accepts the same instants on another clock.
-    return first.equals(second) or first.tolist() == second.tolist()
 
 
 def _keys(by: Any, indexes: list[pd.Index], n_rows: int) -> tuple[list[pd.Index], bool]:

@@ -1,13 +1,11 @@
 """Scores that judge several outputs together."""
 
 from collections.abc import Callable
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.utils import check_scalar
 
 from skprob._kernels import joint
 from skprob._parallel import map_row_chunks
@@ -98,7 +96,8 @@ def variogram_score(
     """
     check_observed(y_true, forecast)
     weights = _check_pair_weights(pair_weights, check_scenarios(forecast, "variogram_score").names)
-    check_scalar(power, "power", Real, min_val=0, max_val=np.inf, include_boundaries="neither")
+    if not 0 < power < np.inf:
+        raise ValueError(f"power must be a positive number, such as 0.5; got {power!r}.")
 
     def rule(y: FloatArray, paths: FloatArray) -> FloatArray:
         scores = np.empty(len(y))

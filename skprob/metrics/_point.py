@@ -152,8 +152,8 @@ def mase(
     forecast = _as_forecast(y_true, forecast)
     history, index = check_observed(y_true, forecast), forecast.index
     if y_train is not None:
-        if isinstance(y_train, pd.DataFrame) and isinstance(y_true, pd.DataFrame):
-            y_train = y_train[_outputs(forecast, y_true)]
+        if isinstance(y_train, pd.DataFrame) and _has_named_outputs(forecast):
+            y_train = y_train.reindex(columns=forecast.names)
         index, given = row_index(y_train), as_floats(y_train, "y_train")
         if given.shape[1:] != history.shape[1:] or not given.ndim:
             raise ValueError(f"y_train has shape {given.shape} and y has shape {history.shape}.")
@@ -169,10 +169,8 @@ def mase(
     return average(errors / scale, sample_weight, per_row)
 
 
-def _outputs(forecast: Any, y_true: pd.DataFrame) -> Any:
-    """The columns of the observations in the order of the forecast."""
-    names = getattr(forecast, "names", [])
-    return names if set(y_true.columns) <= set(names) else y_true.columns
+def _has_named_outputs(forecast: Forecast) -> bool:
+    return isinstance(forecast, Scenarios) and forecast.names != list(range(len(forecast.names)))
 
 
 def _as_forecast(y_true: Any, forecast: Any) -> Any:
@@ -218,7 +216,7 @@ def _capacity(given: Any, forecast: Any) -> FloatArray:
         capacity = row_values(given, "normalize", len(forecast), forecast.index)
     else:
         names = forecast.names
-        by_name = isinstance(given, pd.Series) and names != list(range(len(names)))
+        by_name = isinstance(given, pd.Series) and _has_named_outputs(forecast)
         capacity = as_floats(given.reindex(names) if by_name else given, "normalize")
         if capacity.shape not in ((), (len(names),)):
             raise ValueError(f"normalize must be one capacity, or one for each of {names}.")

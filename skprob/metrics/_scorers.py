@@ -10,14 +10,16 @@ from sklearn.utils.metadata_routing import MetadataRequest
 
 from skprob._pickling import VersionedPickle
 from skprob.base import predict_dist
+from skprob.metrics._calibration import sharpness
 from skprob.metrics._joint import energy_score, total_crps
 from skprob.metrics._point import bias
 from skprob.metrics._scores import coverage, crps, skill_score
 
-_NOT_LOWER_IS_BETTER: dict[Any, str] = {
+_MISLEADING: dict[Any, str] = {
     coverage: "Lower coverage is not better: use interval_score.",
     bias: "A lower bias is not better: use mae or rmse.",
     skill_score: "Lower skill is not better: use the score itself, which ranks models alike.",
+    sharpness: "It sees no observations: use interval_score.",
 }
 
 
@@ -80,7 +82,7 @@ def make_dist_scorer(score: Callable[..., float], **kwargs: Any) -> DistScorer:
     >>> make_dist_scorer(pinball_loss, levels=[0.1, 0.9])
     make_dist_scorer(pinball_loss, levels=[0.1, 0.9])
     """
-    for misleading, mend in _NOT_LOWER_IS_BETTER.items():
+    for misleading, mend in _MISLEADING.items():
         if getattr(score, "func", score) is misleading:
             raise ValueError(f"A search would choose the wrong model by this score. {mend}")
     if kwargs.get("per_row") or "sample_weight" in kwargs:
