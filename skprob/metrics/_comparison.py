@@ -1,5 +1,6 @@
 """Whether one forecast is better than another, or only luckier."""
 
+from functools import lru_cache
 from numbers import Integral
 from typing import Any
 
@@ -187,7 +188,7 @@ def friedman_nemenyi(
     >>> round(result.pvalue, 3), round(result.critical_difference, 2)
     (0.018, 1.66)
     """
-    check_share(confidence, "confidence")
+    confidence = check_share(confidence, "confidence")
     table = pd.DataFrame(scores)
     n_cases, n_models = table.shape
     if min(table.shape) < 2:
@@ -221,9 +222,14 @@ def friedman_nemenyi(
         statistic=statistic,
         pvalue=pvalue,
         mean_ranks=means,
-        critical_difference=float(unit * stats.studentized_range.ppf(confidence, n_models, dof)),
+        critical_difference=float(unit * _critical_range(confidence, n_models, dof)),
         pairwise_pvalues=pd.DataFrame(pairwise, means.index, means.index),
     )
+
+
+@lru_cache  # a quarter of a second a call
+def _critical_range(confidence: float, n_models: int, dof: float) -> float:
+    return stats.studentized_range.ppf(confidence, n_models, dof)
 
 
 def _block_error(series: FloatArray, block_size: int) -> FloatArray:

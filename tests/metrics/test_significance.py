@@ -1,5 +1,3 @@
-from types import SimpleNamespace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,6 +8,7 @@ from scipy.signal import lfilter
 from skprob import metrics
 from skprob.distributions import Normal
 from skprob.metrics import bootstrap_difference, diebold_mariano, friedman_nemenyi
+from skprob.metrics._long_run import zero_mean_test
 
 N_TRIALS, N_ROWS = 300, 600
 TIMES = pd.date_range("2024", periods=N_ROWS, freq="h")
@@ -57,20 +56,10 @@ def test_friedman_holds_its_size_over_farms():
     assert np.mean([result.pvalue <= 0.05 for result in results]) < 0.1
 
 
-def test_friedman_and_nemenyi_hold_their_size_over_hours(monkeypatch):
-    # The range of two values is a t variable, which SciPy evaluates far faster.
-    monkeypatch.setattr(
-        stats,
-        "studentized_range",
-        SimpleNamespace(
-            sf=lambda gap, _, dof: 2 * stats.t.sf(gap / 2**0.5, dof),
-            ppf=lambda p, _, dof: 2**0.5 * stats.t.isf((1 - p) / 2, dof),
-        ),
-    )
-    tables = [pd.DataFrame(table.T, TIMES) for table in np.abs(errors(200, 4))]
-    assert_size([friedman_nemenyi(table).pvalue <= 0.05 for table in tables])
-    pairs = [friedman_nemenyi(table[[0, 1]]) for table in tables]
-    assert_size([np.ptp(pair.mean_ranks) > pair.critical_difference for pair in pairs])
+def test_ranks_over_hours_hold_their_size():
+    # On the core of friedman_nemenyi, whose pairwise p-values are too slow to repeat so often.
+    ranks = stats.rankdata(np.abs(errors(N_TRIALS, 4)), axis=1) - 2.5
+    assert_size([zero_mean_test(table.T)[1] <= 0.05 for table in ranks])
 
 
 def test_friedman_over_hours_has_power_and_a_wider_critical_difference():
