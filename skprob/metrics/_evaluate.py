@@ -91,10 +91,11 @@ def evaluate(
     elif not isinstance(scores, Mapping) or not scores:
         raise ValueError("scores must be a dict of at least one score, such as {'mae': mae}.")
 
+    outputs = check_scenarios(first, "by='output'").names if by_output else None
     labels, records = [], []
     for name, forecast in named.items():
         indexed = forecast.with_index(indexes[0]) if indexes else forecast
-        for output, y, whole in _outputs(observed[name], indexed, by_output):
+        for output, y, whole in _outputs(observed[name], indexed, outputs):
             counts = np.count_nonzero(~np.isnan(y.reshape(len(y), -1)), axis=1) * (weights > 0)
             for group, rows in _groups(keys, counts > 0):
                 part = whole if len(rows) == len(whole) else whole[rows]
@@ -187,12 +188,12 @@ def _named_key(key: str, indexes: list[pd.Index]) -> pd.Index:
     )
 
 
-def _outputs(y: FloatArray, forecast: Any, apart: bool) -> Iterator[tuple[tuple, FloatArray, Any]]:
-    if not apart:
+def _outputs(y: FloatArray, forecast: Any, names: Any) -> Iterator[tuple[tuple, FloatArray, Any]]:
+    if names is None:
         yield (), y, forecast
         return
-    for name, column in zip(check_scenarios(forecast, "by='output'").names, y.T, strict=True):
-        yield (name,), column, forecast.marginal(name)
+    for name in names:
+        yield (name,), y[:, forecast.names.index(name)], forecast.marginal(name)
 
 
 def _groups(keys: list[pd.Index], used: np.ndarray) -> Iterator[tuple[tuple, IntArray]]:

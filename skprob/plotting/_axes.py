@@ -62,8 +62,8 @@ class RowAxis:
             )
         self.index = index
         order = index.argsort()
-        # The values of an index with a zone are in UTC, which is what matplotlib takes them for.
-        x = np.asarray(index.values)[order]
+        # Matplotlib takes times without a zone for UTC.
+        x = np.asarray(index.tz_convert(None) if getattr(index, "tz", None) else index)[order]
         position = (x - x[:1]).astype(float)
         step = (break_at_gaps and typical_step(position, np.zeros(n_rows))) or np.inf
         self._gaps = np.flatnonzero(np.diff(position) > GAP * step) + 1

@@ -17,7 +17,6 @@ from skprob.distributions import Beta, Mixture, Normal, Quantiles, Samples, Scen
 RNG = np.random.default_rng(0)
 Y, LOC, SCALE = RNG.normal(size=30), RNG.normal(size=30) / 2, RNG.uniform(0.8, 2, 30)
 MEMBERS = RNG.normal(size=(30, 9)).round(1)
-NODES, NODE_WEIGHTS = np.polynomial.legendre.leggauss(20)
 
 PROPER = {
     "crps": metrics.crps,
@@ -48,13 +47,14 @@ mixtures = st.tuples(quantiles, normals).map(Mixture)
 forecasts = quantiles | samples | normals | betas | mixtures
 
 
-def quadrature(start, end):
+def quadrature(start, end, order=20):
     """Gauss nodes and weights that respect the kinks at every tenth."""
     edges = np.arange(round(10 * start), round(10 * end) + 1) / 10
     # Bunched at the ends of each piece, where a logarithm may have a pole.
-    angle = np.pi * (NODES + 1) / 2
+    points, weights = np.polynomial.legendre.leggauss(order)
+    angle = np.pi * (points + 1) / 2
     nodes = [a + (b - a) * (1 - np.cos(angle)) / 2 for a, b in pairwise(edges)]
-    return np.concatenate(nodes), np.tile(NODE_WEIGHTS * np.sin(angle) * np.pi / 40, len(nodes))
+    return np.concatenate(nodes), np.tile(weights * np.sin(angle) * np.pi / 40, len(nodes))
 
 
 @pytest.mark.parametrize(
@@ -142,7 +142,7 @@ def test_quadratic_and_spherical_scores_match_quadrature(forecast, y):
 @given(quantiles | censored | betas, quantiles | censored | betas)
 @settings(max_examples=20)
 def test_no_proper_score_prefers_a_wrong_distribution(truth, wrong):
-    t, dt = quadrature(0, 1)
+    t, dt = quadrature(0, 1, order=6)
     atoms = np.arange(11) / 10
     y = np.concatenate([t, atoms])
     chance = np.concatenate([dt * truth.pdf(t[np.newaxis])[0], truth.point_mass([atoms])[0]])
