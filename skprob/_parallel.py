@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 import joblib
 import numpy as np
+from joblib.parallel import get_active_backend
 from sklearn.utils.parallel import Parallel, delayed
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
@@ -92,6 +93,10 @@ def run_tasks(
     if n_workers == 1:
         return [function(item) for item in progress(work)]
     share = max(1, available_threads() // max(1, min(n_workers, len(work))))
+    if hasattr(get_active_backend()[0], "client"):
+        share = 1  # Dask runs a task on each thread of its workers, whatever cores there are here.
+        if len(work) >= n_workers:
+            function = partial(_without_subtasks, function)
     parallel = Parallel(n_jobs=n_jobs, return_as="generator" if verbose else "list")
     # Workers that are threads of this process would otherwise restore each other's limits.
     with threadpool_limits(share):
@@ -101,4 +106,10 @@ def run_tasks(
 def _run_task(function: Callable[[Any], Result], item: Any, share: int) -> Result:
     threads = min(share, available_threads())
     with _limited(threads), threadpool_limits(threads):
+        return function(item)
+
+
+def _without_subtasks(function: Callable[[Any], Result], item: Any) -> Result:
+    """Keep a task's inner loops on its worker: sending them to a full cluster only costs time."""
+    with joblib.parallel_config(backend="sequential"):
         return function(item)

@@ -127,6 +127,19 @@ def interpolate(
                 out[row, j] = height(x, p, row, count_below(x, row, point, strict), point)
 
 
+def read_off(
+    const double[:, :] p, const Py_ssize_t[::1] start, const double[::1] share, double[:, ::1] out
+):
+    """Each row's line at the same places: a `share` of the way along the segment from `start`."""
+    cdef Py_ssize_t row, j
+    cdef double low, high
+    with nogil:
+        for row in range(out.shape[0]):
+            for j in range(out.shape[1]):
+                low, high = p[row, start[j]], p[row, start[j] + 1]
+                out[row, j] = high if share[j] == 1 else min(low + share[j] * (high - low), high)
+
+
 def crps(const double[:, :] x, const double[:, :] p, const double[:] y, double[::1] out):
     """The integral of (F(t) - [t >= y])^2."""
     cdef Py_ssize_t row

@@ -191,6 +191,11 @@ class Distribution(Forecast):
         return {"bounds": self.bounds} if np.isfinite(self.bounds).any() else {}
 
 
+def same_in_all_rows(points: FloatArray) -> bool:
+    """Whether `points` is one row broadcast to several, as the levels of `quantile` are."""
+    return len(points) > 1 and points.strides[0] == 0
+
+
 def per_row_parameters(**parameters: ArrayLike) -> list[FloatArray]:
     """Finite ``(n,)`` copies of parameters that are each a scalar or ``(n,)``."""
     arrays = [np.atleast_1d(as_floats(value, name)) for name, value in parameters.items()]

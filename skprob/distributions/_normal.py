@@ -10,7 +10,7 @@ from scipy.stats import truncnorm
 
 from skprob._tables import row_index
 from skprob._validation import Bounds, FloatArray, check_bounds
-from skprob.distributions._base import Distribution, per_row_parameters
+from skprob.distributions._base import Distribution, per_row_parameters, same_in_all_rows
 
 _ROOT_TWO = np.sqrt(2)
 _ROOT_PI = np.sqrt(np.pi)
@@ -100,7 +100,7 @@ class Normal(Distribution):
 
     def _ppf(self, u: FloatArray) -> FloatArray:
         if not self.truncated:
-            return self._unscore(ndtri(u))
+            return self._unscore(ndtri(u[:1] if same_in_all_rows(u) else u))
         z = truncnorm.ppf(u, *self._ends())
         return self._unscore(np.where(np.abs(z) >= _FAR, np.copysign(np.inf, z), z))
 

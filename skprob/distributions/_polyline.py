@@ -20,6 +20,16 @@ def interpolate(x: FloatArray, p: FloatArray, points: FloatArray, strict: bool) 
     return heights
 
 
+def interpolate_shared(x: FloatArray, p: FloatArray, points: FloatArray) -> FloatArray:
+    """The strict `interpolate` where all rows share the flat `x` and `points`: one search does."""
+    start = np.maximum(np.searchsorted(x, points) - 1, 0)
+    width = x[start + 1] - x[start]
+    share = np.divide(points - x[start], width, out=np.zeros(len(points)), where=width > 0)
+    heights = np.empty((len(p), len(points)))
+    polyline.read_off(p, start, share, heights)
+    return heights
+
+
 def add(
     first: tuple[FloatArray, FloatArray], second: tuple[FloatArray, FloatArray]
 ) -> tuple[FloatArray, FloatArray]:

@@ -19,8 +19,8 @@ from skprob._validation import (
     check_memory,
     clip_to_bounds,
 )
-from skprob.distributions._base import Distribution
-from skprob.distributions._polyline import interpolate, search
+from skprob.distributions._base import Distribution, same_in_all_rows
+from skprob.distributions._polyline import interpolate, interpolate_shared, search
 
 
 class Quantiles(Distribution):
@@ -116,6 +116,8 @@ class Quantiles(Distribution):
 
     def _ppf(self, u: FloatArray) -> FloatArray:
         x, p = self.knots()
+        if same_in_all_rows(u):
+            return interpolate_shared(p[0], x, u[0])
         return interpolate(p, x, u, strict=True)
 
     def _cdf(self, y: FloatArray, strict: bool) -> FloatArray:

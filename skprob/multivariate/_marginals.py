@@ -12,7 +12,8 @@ from skprob._tables import Table, column_positions, take_rows
 from skprob._validation import FloatArray, IntArray
 from skprob.base import check_forecaster, fit_clone, seeded
 from skprob.distributions import Distribution
-from skprob.model_selection import BlockKFold, OutOfFold, out_of_fold
+from skprob.model_selection import OutOfFold, out_of_fold
+from skprob.model_selection._out_of_fold import list_folds
 
 
 class Marginal(NamedTuple):
@@ -92,9 +93,7 @@ def shared_folds(cv: Any, X: Table, y: Any) -> Any:
     """A number of blocks as it is; anything else as a list of splits, which all outputs can use."""
     if cv is None or isinstance(cv, Integral):
         return cv
-    positions = np.arange(len(X))
-    splits = cv.split(X, y) if hasattr(cv, "split") else cv
-    return [(positions[train], positions[test]) for train, test in splits]
+    return list_folds(cv, X, y)
 
 
 def fit_marginal(task: Marginal) -> tuple[Any, OutOfFold]:
@@ -108,7 +107,7 @@ def fit_marginal(task: Marginal) -> tuple[Any, OutOfFold]:
         folds = _own_folds(task.cv, measured if task.groups is None else task.groups[measured])
         if task.groups is not None and not isinstance(folds, list):
             runs, run = np.unique(task.groups[measured], return_inverse=True)
-            folds = _own_folds(list(BlockKFold(folds or 5).split(runs)), run)
+            folds = _own_folds(list_folds(folds, runs, None), run)
         unseen = out_of_fold(task.estimator, X, y, cv=folds, sample_weight=weights)
     except ValueError as error:
         error.add_note(f"This arose in the model of {task.name!r}.")

@@ -126,7 +126,8 @@ def to_long(wide: pd.DataFrame, *, keep_runs: bool = False) -> pd.DataFrame | pd
         for code in range(len(distinct))
     }
     long = pd.DataFrame(columns).set_axis(index).set_axis(distinct.set_names(names.names), axis=1)
-    return long[present]
+    # Scenarios.to_frame does not say that its rows are days, but has NaN for absent hours alone.
+    return long.dropna(how="all") if wide.columns.names == ["output", "level"] else long[present]
 
 
 def wide_leads(wide: Any) -> pd.Index:
