@@ -32,14 +32,6 @@ class Training:
         spread = np.average(np.abs(self.y - center), weights=self.weights) or 1.0
         return (self.y - center) / spread, float(center), float(spread)
 
-    def support(self, lower: float, upper: float) -> tuple[float, float]:
-        """The bounds, moved in to an extreme of `y` that is repeated and so a point mass."""
-        low, high = self.y.min(), self.y.max()
-        return (
-            low if np.count_nonzero(self.y == low) > 1 else lower,
-            high if np.count_nonzero(self.y == high) > 1 else upper,
-        )
-
     def binned(self, label: NDArray, params: Params) -> lgb.Dataset:
         """The features in LightGBM's bins, to be shared by several boosters."""
         return lgb.Dataset(

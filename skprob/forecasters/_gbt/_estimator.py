@@ -7,7 +7,6 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator
-from sklearn.model_selection import check_cv
 from sklearn.utils import Tags, check_scalar
 from sklearn.utils.validation import check_is_fitted
 
@@ -25,7 +24,6 @@ from skprob._validation import (
     PERCENTILES,
     Bounds,
     Seed,
-    check_bounds,
     check_choice,
     check_enough_rows,
     check_levels,
@@ -33,6 +31,7 @@ from skprob._validation import (
     check_rng,
     check_target,
     check_weights,
+    find_support,
 )
 from skprob.base import ForecasterMixin
 from skprob.distributions import Quantiles
@@ -41,17 +40,23 @@ from skprob.forecasters._gbt._independent import IndependentQuantiles
 from skprob.forecasters._gbt._joint import JointQuantiles
 from skprob.forecasters._gbt._settings import TREE_PARAMETERS, booster_params, settings_by_level
 from skprob.model_selection import BlockKFold
+from skprob.model_selection._out_of_fold import list_folds
 
 
 class QuantileGBT(ForecasterMixin, BaseEstimator):
-    """Quantiles from gradient boosted trees, grown by LightGBM.
+    r"""Quantiles from gradient boosted trees, grown by LightGBM.
 
-    The ``"joint"`` strategy costs about the same for any number of levels. Boosters with the
-    Huber loss, one for each fold of `cv`, make a point forecast. The targets of rows with a
-    similar out-of-fold point forecast give a first distribution. Small trees with a vector in
-    each leaf then correct all its levels at once, following the pinball loss.
+    The quantile :math:`q` at each level :math:`\tau` is fitted to the pinball loss
 
-    The ``"independent"`` strategy fits one booster with the pinball loss to each level.
+    .. math:: L_\tau(q, y) = \max(\tau (y - q), (\tau - 1)(y - q))
+
+    The ``"joint"`` strategy costs about the same for any number of levels. In each fold of `cv`,
+    a logistic curve of the features, corrected by a booster with the Huber loss, makes a point
+    forecast. The targets of rows with a similar out-of-fold point forecast give a first
+    distribution. Small trees with a vector in each leaf then correct all its levels at once.
+
+    The ``"independent"`` strategy fits one booster to each level (Gilbert, Browell and McMillan,
+    *Leveraging turbine-level data for improved probabilistic wind power forecasting*, 2019).
 
     Quantiles never cross or leave the bounds. A smallest or largest target that occurs more
     than once, such as zero power, is a point mass: quantiles tie on it and never pass it.
@@ -87,9 +92,10 @@ class QuantileGBT(ForecasterMixin, BaseEstimator):
     n_refinements : int, default=30
         For the joint strategy, the rounds of correction, each of two trees. With 0 the
         distribution depends on the features only through the point forecast.
-    cv : int or splitter, default=4
-        For the joint strategy, the folds. A number deals out blocks of consecutive rows, a week
-        long for 18 months of hours, in the order of the timestamps if `X` has them.
+    cv : int or splitter, optional
+        For the joint strategy, the folds. A number, 4 by default, deals out blocks of
+        consecutive rows, a week long for 18 months of hours, in the order of the timestamps if
+        `X` has them.
     random_state : int, RandomState or Generator, optional
         Makes the fit repeatable, for any number of threads.
     verbose : bool, default=False
@@ -100,8 +106,8 @@ class QuantileGBT(ForecasterMixin, BaseEstimator):
     levels_ : ndarray of shape (n_levels,)
         In rising order.
     feature_importances_ : ndarray of shape (n_features,)
-        Each feature's share of the gain from all splits; for the joint strategy, from those of
-        the point forecast.
+        Each feature's share of the gain from all splits; for the joint strategy, its share of
+        the variance of the point forecast, which leaves out any effect on the spread.
     categories_ : dict
         The labels of each categorical column, by its position.
     n_features_in_ : int
@@ -138,7 +144,7 @@ class QuantileGBT(ForecasterMixin, BaseEstimator):
         extra_trees: bool = True,
         level_params: Mapping[float, Mapping[str, Any]] | None = None,
         n_refinements: int = 30,
-        cv: Any = 4,
+        cv: Any = None,
         random_state: Seed = None,
         verbose: bool = False,
     ) -> None:
@@ -180,7 +186,7 @@ class QuantileGBT(ForecasterMixin, BaseEstimator):
         check_enough_rows(len(rows), 2, "QuantileGBT")
         training = Training(features[rows], target[rows], weights[rows], list(self.categories_))
 
-        support = training.support(*check_bounds(self.bounds))
+        support = find_support(training.y, self.bounds)
         rng = check_rng(self.random_state)
         settings = {name: getattr(self, name) for name in TREE_PARAMETERS}
         self._model: JointQuantiles | IndependentQuantiles
@@ -221,17 +227,16 @@ class QuantileGBT(ForecasterMixin, BaseEstimator):
 
     def _folds(self, table: Table, target: NDArray, rows: NDArray) -> list[tuple[NDArray, NDArray]]:
         """Each fold's training and test rows, as positions among `rows`."""
-        if isinstance(self.cv, Integral):
-            check_scalar(self.cv, "cv", Integral, min_val=2)
+        if self.cv is None or isinstance(self.cv, Integral):
+            n_folds = check_scalar(4 if self.cv is None else self.cv, "cv", Integral, min_val=2)
             times = row_times(table)
             n_steps = len(rows) if times is None else times[rows].nunique()
-            splitter = BlockKFold(int(self.cv), block_size=round(1.5 * n_steps**0.5))
+            splitter = BlockKFold(n_folds, block_size=round(1.5 * n_steps**0.5))
             return list(splitter.split(take_rows(table, rows)))
-        positions = np.arange(len(table))
         folds = [
-            tuple(np.flatnonzero(np.isin(rows, positions[part])) for part in fold)
-            for fold in check_cv(self.cv).split(table, target)
+            (np.flatnonzero(np.isin(rows, train)), np.flatnonzero(np.isin(rows, test)))
+            for train, test in list_folds(self.cv, table, target)
         ]
         if not all(len(train) and len(test) for train, test in folds):
             raise ValueError("A fold of cv has no rows with a weight above zero. Use fewer folds.")
-        return [(train, test) for train, test in folds]
+        return folds

@@ -45,9 +45,13 @@ class JointQuantiles(VersionedPickle):
 
         self.members = side_by_side(fit, len(folds), verbose)
         point = np.full(len(label), np.nan)
+        self.gains = np.zeros(training.X.shape[1])
         for member, (_, test) in zip(self.members, folds, strict=True):
-            point[test] = _point_forecast([member], training.X[test])
-        self.gains = np.sum([trees.gains for _, trees in self.members], axis=0)
+            point[test] = 0
+            for part in member:
+                values = part.predict(training.X[test])
+                point[test] += values
+                self.gains += values.var() * part.gains / (part.gains.sum() or 1)
 
         seen = ~np.isnan(point)
         point, y, weights = point[seen], training.y[seen], training.weights[seen]
@@ -62,12 +66,10 @@ class JointQuantiles(VersionedPickle):
 
     def quantiles(self, X: NDArray) -> NDArray:
         """The quantiles of each row."""
-        point = _point_forecast(self.members, X)
+        point = np.mean(
+            [trend.predict(X) + trees.predict(X) for trend, trees in self.members], axis=0
+        )
         levels = np.broadcast_to(self.levels, (len(X), len(self.levels)))
         if self.refinement is not None:
             levels = self.refinement.corrected(np.column_stack([X, point]), self.levels)
         return self.first_guess(point).ppf(levels)
-
-
-def _point_forecast(members: Sequence[tuple[Trend, Trees]], X: NDArray) -> NDArray:
-    return np.mean([trend.predict(X) + trees.predict(X) for trend, trees in members], axis=0)

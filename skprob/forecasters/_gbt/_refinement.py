@@ -66,7 +66,7 @@ class Refinement(VersionedPickle):
         self.vectors = vectors[:n_trees]
         # The point forecast has left little to learn about the median, so its shifts are mostly
         # noise. They tell how overfitted, and so how much too narrow, the quantiles are.
-        noise = np.cov(quantiles[:, len(_KNOTS) // 2], aweights=weights, bias=True)
+        noise = float(np.cov(quantiles[:, len(_KNOTS) // 2], aweights=weights, bias=True))
         self.knots, self.start = _KNOTS, _KNOTS * (1 + min(_WIDENING * noise, _MOST_WIDENING))
 
     def corrected(self, X: NDArray, levels: NDArray) -> NDArray:

@@ -40,8 +40,10 @@ def booster_params(
     }
     params = {}
     for name, (native, kind, limits) in TREE_PARAMETERS.items():
-        value = automatic.get(name) if settings[name] is None else settings[name]
+        value: Any = automatic.get(name) if settings[name] is None else settings[name]
         params[native] = check_scalar(value, name, kind, **limits)
+        if not np.isfinite(value):
+            raise ValueError(f"{name} must be a finite number; got {value}.")
     return params | {
         "bagging_freq": 1,
         # Coarse bins are quicker, and their steps blur when there are many features.

@@ -39,15 +39,22 @@ class Trend(VersionedPickle):
             return value + _PENALTY / 2 * slopes @ slopes, gradient
 
         start = np.zeros(X.shape[1] + 1)
-        best = minimize(loss, start, jac=True, method="L-BFGS-B", options={"gtol": 1e-4}).x
+        best = minimize(loss, start, jac=True, method="L-BFGS-B", options={"gtol": 3e-4}).x
         self.intercept, self.slopes = best[0], best[1:] / scales
+        # Each feature's covariance with the sum, times its slope: these add up to its variance.
+        self.gains = np.maximum(
+            self.slopes * (weights * (deviations @ self.slopes) @ deviations), 0
+        )
 
     def predict(self, X: NDArray) -> NDArray:
         """The curve's value for each row."""
-        return self.floor + self.span * expit(self.intercept + self._deviations(X) @ self.slopes)
+        # Not a matrix product, whose rounding depends on how many rows there are.
+        logit = self.intercept + np.einsum("ij,j->i", self._deviations(X), self.slopes)
+        return self.floor + self.span * expit(logit)
 
     def _deviations(self, X: NDArray) -> NDArray:
         """From the means, with zero for NaN. Like trees, they stop at the training range."""
-        deviations = np.clip(X, self.lowest, self.highest) - self.means
+        deviations = np.clip(X, self.lowest, self.highest)
+        deviations -= self.means
         deviations[np.isnan(deviations)] = 0
         return deviations
