@@ -199,4 +199,4 @@ def row_times(X: Any, time: Column | None = None) -> pd.DatetimeIndex | None:
 def time_order(X: Table, time: Column | None = None) -> IntArray:
     """Row positions from earliest to latest; as given where `X` has no timestamps."""
     times = row_times(X, time)
-    return np.arange(len(X)) if times is None else np.argsort(times.values, kind="stable")
+    return np.arange(len(X)) if times is None else times.argsort(kind="stable")

@@ -62,9 +62,7 @@ def _members_by_columns(ensemble: "SoftGatingEnsemble", X: Table) -> dict[tuple,
     if ensemble.local_columns is not None:
         positions = column_positions(X, ensemble.local_columns, "local_columns")
         if not positions:
-            raise ValueError(
-                "local_columns is empty. For no local skill, fix its etas at 0."
-            )
+            raise ValueError("local_columns is empty. For no local skill, fix its etas at 0.")
         return {tuple(positions): recorded}
     given = ensemble.lead_time
     leads = given.values() if isinstance(given, Mapping) else [given]

@@ -5,28 +5,23 @@ LAPACK. A *root* has shape ``(..., n_leads, width + 1)``: row ``t`` holds the co
 to ``t`` of the lower triangular ``R`` with precision ``K = R.T @ R``.
 """
 
-from functools import lru_cache
-
 import numpy as np
 
-from skprob._validation import FloatArray, IntArray
+from skprob._kernels import banded
+from skprob._validation import FloatArray
 
 
 def scatter_band(rows: FloatArray, weights: FloatArray, width: int) -> FloatArray:
     """The band of the weighted sum of the rows' outer products."""
-    n_leads = rows.shape[1]
-    band = np.zeros((width + 1, n_leads))
-    for lag in range(width + 1):
-        band[lag, : n_leads - lag] = weights @ (rows[:, lag:] * rows[:, : n_leads - lag])
+    band = np.zeros((width + 1, rows.shape[1]))
+    banded.add_scatter(np.ascontiguousarray(rows), weights, band)
     return band
 
 
 def times_band(rows: FloatArray, band: FloatArray) -> FloatArray:
     """``rows @ A`` for the symmetric matrix with this band."""
-    product = rows * band[0]
-    for lag in range(1, len(band)):
-        product[:, lag:] += rows[:, :-lag] * band[lag, :-lag]
-        product[:, :-lag] += rows[:, lag:] * band[lag, :-lag]
+    product = np.empty(rows.shape)
+    banded.multiply(np.ascontiguousarray(rows), band, product)
     return product
 
 
@@ -45,14 +40,6 @@ def mean_precision(roots: FloatArray) -> FloatArray:
     return times_band(np.eye(roots.shape[1]), precision_band(roots).mean(axis=0))
 
 
-@lru_cache(maxsize=8)
-def _cliques(size: int, n_leads: int) -> tuple[IntArray, IntArray, np.ndarray]:
-    """Where each clique's matrix lies in a band, and which entries precede the first lead."""
-    leads = np.arange(n_leads)[:, np.newaxis] + np.arange(1 - size, 1)
-    earlier = np.minimum(leads[:, :, np.newaxis], leads[:, np.newaxis])
-    return np.abs(leads[:, :, np.newaxis] - leads[:, np.newaxis]), earlier, earlier >= 0
-
-
 def draw_g_wishart(degrees: float, scatter: FloatArray, rng: np.random.Generator) -> FloatArray:
     """The root of a draw with density ``|K|^(degrees / 2 - 1) exp(-tr(K (I + scatter)) / 2)``.
 
@@ -60,11 +47,10 @@ def draw_g_wishart(degrees: float, scatter: FloatArray, rng: np.random.Generator
     independent, and each is the last row of a Wishart matrix's Bartlett factor on its clique.
     """
     size, n_leads = scatter.shape
-    lag, earlier, exists = _cliques(size, n_leads)
-    factors = np.linalg.cholesky(scatter[lag, earlier] * exists + np.eye(size))
-    bartlett = rng.standard_normal((n_leads, size)) * exists[:, -1]
-    bartlett[:, -1] = np.sqrt(rng.chisquare(degrees + np.minimum(np.arange(n_leads), size - 1)))
-    return np.linalg.solve(factors.transpose(0, 2, 1), bartlett[:, :, np.newaxis])[:, :, 0]
+    root = np.fliplr(np.tril(rng.standard_normal((n_leads, size)))).copy()
+    root[:, -1] = np.sqrt(rng.chisquare(degrees + np.minimum(np.arange(n_leads), size - 1)))
+    banded.solve_cliques(scatter, np.empty((size, size)), root)
+    return root
 
 
 def correlate(roots: FloatArray, noise: FloatArray) -> FloatArray:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded
 from scipy.linalg.blas import dtbmv
-from scipy.special import log_ndtr, ndtri_exp
+from scipy.special import ndtr, ndtri
 
 from skprob._validation import FloatArray
 from skprob.multivariate._bayesian._banded import (
@@ -27,24 +27,33 @@ class LatentPaths:
 
     def __init__(self, limits: FloatArray, side: FloatArray, start: FloatArray, width: int) -> None:
         missing = np.isnan(limits)
-        self.values = np.where(missing, start, limits)
+        self.values = np.ascontiguousarray(np.where(missing, start, limits))
         hidden = missing | (side != 0)
         limits, side = np.where(missing, np.inf, limits), np.where(missing, 1, side)
+        n_leads = limits.shape[1]
+        lags = np.r_[-width:0, 1 : width + 1][:, np.newaxis]
         # Leads further apart than the band are independent given the rest: draw them together.
         self._groups = []
         for phase in range(width + 1):
-            cells = np.nonzero(hidden & (np.arange(limits.shape[1]) % (width + 1) == phase))
-            if cells[0].size:
-                self._groups.append((cells, limits[cells], side[cells]))
+            cells = np.flatnonzero(hidden & (np.arange(n_leads) % (width + 1) == phase))
+            lead = cells % n_leads
+            exists = (lead + lags >= 0) & (lead + lags < n_leads)
+            in_band = np.abs(lags) * n_leads + np.minimum(lead, lead + lags)
+            neighbours = (cells + lags) * exists, in_band * exists, exists
+            if cells.size:
+                self._groups.append((cells, lead, limits.take(cells), side.take(cells), neighbours))
 
-    def redraw(self, mean: FloatArray | float, band: FloatArray, rng: np.random.Generator) -> None:
+    def redraw(self, mean: FloatArray, band: FloatArray, rng: np.random.Generator) -> None:
         """Draw each hidden value from its truncated normal, given its neighbours."""
-        for cells, limit, side in self._groups:
-            precision = band[0, cells[1]]
-            centre = self.values[cells] - times_band(self.values - mean, band)[cells] / precision
+        for cells, lead, limit, side, (others, in_band, exists) in self._groups:
+            precision = band.take(lead)
+            pulls = (self.values.take(others) - mean.take(others)) * band.take(in_band) * exists
+            centre = mean.take(cells) - pulls.sum(axis=0) / precision
             step = side / np.sqrt(precision)
-            log_level = log_ndtr((limit - centre) / step) - rng.standard_exponential(len(step))
-            self.values[cells] = centre + step * ndtri_exp(log_level)
+            score = (limit - centre) / step
+            # So far out that the tail underflows, the value is at its limit.
+            level = np.maximum(ndtr(score) * rng.random(len(cells)), 1e-300)
+            self.values.put(cells, centre + step * np.minimum(ndtri(level), score))
 
 
 class _Coefficients:
@@ -76,7 +85,8 @@ class _Coefficients:
         blocks = self.gram * error_band[:, :, np.newaxis, np.newaxis]
         precision = np.zeros(self.shape)
         precision[self.place] = blocks[self.lower]
-        precision[:: len(inflation)][: len(prior_band)] += np.kron(prior_band, inflation)
+        prior = (prior_band[:, :, np.newaxis] * inflation).reshape(len(prior_band), -1)
+        precision[:: len(inflation)][: len(prior)] += prior
         factor = cholesky_banded(precision, lower=True, check_finite=False)
         pull = np.einsum("int,nt->ti", self.weighted_terms, times_band(paths, error_band)).ravel()
         pull += dtbmv(len(factor) - 1, factor, rng.standard_normal(len(pull)), lower=1)
@@ -130,11 +140,12 @@ def copula_chain(
     scores: FloatArray, side: FloatArray, weights: FloatArray, width: int, rng: np.random.Generator
 ) -> Iterator[FloatArray]:
     """Yield the root of the normal scores' precision, without end (equation 11)."""
-    paths = LatentPaths(scores, side, np.zeros_like(scores), width)
+    mean = np.zeros(scores.shape)
+    paths = LatentPaths(scores, side, mean, width)
     while True:
         scatter = scatter_band(paths.values, weights, width)
         root = draw_g_wishart(PRIOR_DEGREES + weights.sum(), scatter, rng)
-        paths.redraw(0.0, precision_band(root), rng)
+        paths.redraw(mean, precision_band(root), rng)
         yield root
 
 
