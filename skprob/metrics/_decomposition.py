@@ -54,7 +54,8 @@ def decompose_crps(
     {'score': 1.0, 'reliability': 0.75, 'resolution': 0.75, 'uncertainty': 1.0}
     """
     y, marginal, weights = _cases(y_true, forecast, sample_weight)
-    return _over_thresholds(weights @ marginal.crps(y), _brier_entropy, y, marginal, weights)
+    score = float(weights @ marginal.crps(y))
+    return _over_thresholds(score, _brier_entropy, y, marginal, weights)
 
 
 def decompose_crign(

@@ -160,7 +160,8 @@ def _keys(by: Any, indexes: list[pd.Index], n_rows: int) -> tuple[list[pd.Index]
     several = isinstance(by, list | tuple) and all(
         np.ndim(key) > 0 or (isinstance(key, str) and key in known) for key in by
     )
-    keys, by_output = [], False
+    keys: list[pd.Index] = []
+    by_output = False
     for key in [] if by is None else by if several else [by]:
         if isinstance(key, str) and key == "output":
             by_output = True

@@ -275,4 +275,4 @@ def _area(loss: Loss, x: FloatArray, p: FloatArray) -> FloatArray:
     steep = np.abs(end - start) > 1e-5 * np.maximum(start, end)
     start, end = start[steep], end[steep]
     means[steep] = (antiderivative(end) - antiderivative(start)) / (end - start)
-    return np.bincount(rows, means * (x[rows, knots + 1] - x[rows, knots]), len(x))
+    return np.bincount(rows, means * (x[rows, knots + 1] - x[rows, knots]), len(x)).astype(float)

@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 
 Forecasts: TypeAlias = Mapping[Any, Forecast] | Forecast
 
-_IDEAL = {"color": "black", "linewidth": 0.8, "linestyle": "--"}
-_BAND = {"color": "gray", "alpha": 0.2, "linewidth": 0}
+_IDEAL: dict[str, Any] = {"color": "black", "linewidth": 0.8, "linestyle": "--"}
+_BAND: dict[str, Any] = {"color": "gray", "alpha": 0.2, "linewidth": 0}
 
 
 def plot_reliability(

@@ -81,7 +81,10 @@ def plot_fan(
     (line,) = ax.plot(axis.x, median, color=color, label=name, **_marks(lone, "_"))
     for rank, width in enumerate(widths):
         lower, upper = limits[rank], limits[rank + len(widths)]
-        style = {"color": line.get_color(), "alpha": 0.15 + 0.2 * rank / len(widths)}
+        style: dict[str, Any] = {
+            "color": line.get_color(),
+            "alpha": 0.15 + 0.2 * rank / len(widths),
+        }
         band = f"{100 * width:g} %" if label is None else None
         ax.fill_between(axis.x, lower, upper, linewidth=0, label=band, **style)
         if lone.any():
@@ -97,7 +100,7 @@ def plot_fan(
     ax.margins(x=0.01)
     # Above the axes, since power fills them from bottom to top.
     entries = {text: handle for handle, text in zip(*ax.get_legend_handles_labels(), strict=True)}
-    placement = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+    placement: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
     ax.legend(entries.values(), entries.keys(), ncols=6, frameon=False, **placement)
     return ax
 

@@ -12,7 +12,16 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from skprob import Climatology, metrics
-from skprob.distributions import Beta, Mixture, Normal, Quantiles, Samples, Scenarios, concat
+from skprob.distributions import (
+    Beta,
+    Density,
+    Mixture,
+    Normal,
+    Quantiles,
+    Samples,
+    Scenarios,
+    concat,
+)
 
 RNG = np.random.default_rng(0)
 Y, LOC, SCALE = RNG.normal(size=30), RNG.normal(size=30) / 2, RNG.uniform(0.8, 2, 30)
@@ -44,7 +53,8 @@ normals = st.builds(
 censored = st.builds(Normal, tenths, st.floats(0.15, 0.6), bounds=st.just((0, 1)))
 betas = st.builds(Beta, st.floats(1, 6), st.floats(1, 6))
 mixtures = st.tuples(quantiles, normals).map(Mixture)
-forecasts = quantiles | samples | normals | betas | mixtures
+densities = three.filter(any).map(lambda heights: Density([0, 0.3, 1], heights, (0.2, 0), (0, 1)))
+forecasts = quantiles | samples | normals | betas | mixtures | densities
 
 
 def quadrature(start, end, order=20):
@@ -127,7 +137,7 @@ def test_quantile_weighted_crps_matches_a_sum_of_pinball_losses(forecast, tenth)
         assert score == pytest.approx(np.mean(weight * losses), abs=1e-4)
 
 
-@given(quantiles | normals | betas | mixtures, st.sampled_from([0, 0.33, 0.5, 1]))
+@given(quantiles | normals | betas | mixtures | densities, st.sampled_from([0, 0.33, 0.5, 1]))
 def test_quadratic_and_spherical_scores_match_quadrature(forecast, y):
     t, dt = quadrature(0, 1)
     masses = forecast.point_mass([np.arange(11) / 10])
