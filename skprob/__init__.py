@@ -12,7 +12,12 @@ from skprob.forecasters import (
     QuantileGBT,
     QuantileNetwork,
 )
-from skprob.multivariate import BayesianTrajectoryForecaster, CopulaForecaster
+from skprob.multivariate import (
+    BayesianTrajectoryForecaster,
+    CopulaForecaster,
+    CopulaUpscaler,
+    TurbineStackingForecaster,
+)
 from skprob.postprocessing import (
     EMOS,
     CalibratedForecaster,
@@ -31,6 +36,7 @@ __all__ = [
     "CalibratedForecaster",
     "Climatology",
     "CopulaForecaster",
+    "CopulaUpscaler",
     "EnsembleDressing",
     "KDEForecaster",
     "KalmanErrorForecaster",
@@ -39,6 +45,7 @@ __all__ = [
     "QuantileGBT",
     "QuantileNetwork",
     "RiskIndexForecaster",
+    "TurbineStackingForecaster",
     "WindFeatures",
     "__version__",
     "predict_dist",

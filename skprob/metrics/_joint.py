@@ -11,6 +11,7 @@ from skprob._kernels import joint
 from skprob._parallel import map_row_chunks
 from skprob._validation import FloatArray, as_floats
 from skprob.distributions import Distribution, Forecast, Samples, Scenarios
+from skprob.distributions._rows import check_same_order
 from skprob.metrics._averaging import average, check_observed, check_scenarios
 from skprob.metrics._scores import crps
 
@@ -121,6 +122,7 @@ def total_crps(
     ----------
     y_true, forecast, fair, sample_weight, per_row
         As in :func:`energy_score`. An output that is NaN is left out of both sums of its row.
+        A forecast of the total alone is judged on the rows where no output is NaN.
 
     Examples
     --------
@@ -130,7 +132,13 @@ def total_crps(
     0.5
     """
     if isinstance(forecast, Distribution):
-        return crps(y_true, forecast, fair=fair, sample_weight=sample_weight, per_row=per_row)
+        parts = as_floats(y_true, "y")
+        if parts.ndim < 2 or len(parts) != len(forecast):
+            return crps(y_true, forecast, fair=fair, sample_weight=sample_weight, per_row=per_row)
+        check_same_order(y_true, forecast.index, "y")
+        known = ~np.isnan(parts).any(axis=1)
+        scores = crps(np.where(known, parts.sum(axis=1), 0), forecast, fair=fair, per_row=True)
+        return average(np.where(known, scores, np.nan), sample_weight, per_row)
 
     def rule(y: FloatArray, paths: FloatArray) -> FloatArray:
         return Samples(paths.sum(axis=1)).crps(np.nansum(y, axis=1), fair=fair)

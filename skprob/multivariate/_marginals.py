@@ -96,7 +96,7 @@ def shared_folds(cv: Any, X: Table, y: Any) -> Any:
     return list_folds(cv, X, y)
 
 
-def fit_marginal(task: Marginal) -> tuple[Any, OutOfFold]:
+def fit_marginal(task: Marginal, method: str = "predict_dist") -> tuple[Any, OutOfFold]:
     """The model fitted on the measured rows, and its out-of-fold forecasts of them."""
     measured = np.flatnonzero(~np.isnan(task.y))
     if not measured.size:
@@ -108,7 +108,7 @@ def fit_marginal(task: Marginal) -> tuple[Any, OutOfFold]:
         if task.groups is not None and not isinstance(folds, list):
             runs, run = np.unique(task.groups[measured], return_inverse=True)
             folds = _own_folds(list_folds(folds, runs, None), run)
-        unseen = out_of_fold(task.estimator, X, y, cv=folds, sample_weight=weights)
+        unseen = out_of_fold(task.estimator, X, y, cv=folds, method=method, sample_weight=weights)
     except ValueError as error:
         error.add_note(f"This arose in the model of {task.name!r}.")
         raise

@@ -1,0 +1,182 @@
+"""Upscaling: the three experiments of Henze et al. (2020), simulated, and New Zealand's farms."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+from _common import data_folder, finish, show, target
+from sklearn.frozen import FrozenEstimator
+
+from skprob import CopulaForecaster, CopulaUpscaler, Persistence, QuantileGBT, WindFeatures
+from skprob.copulas import IndependenceCopula
+from skprob.datasets import make_wind_farms
+from skprob.metrics import coverage, crps
+
+CRPS, COVERAGE = "CRPS (% of capacity)", "80 % coverage (%)"
+VARIANTS = {
+    "raw": {"calibrate": False},
+    "calibrated": {},
+    "calibrated, radius auto": {"radius": "auto"},
+}
+
+
+def judge(observed, forecast, capacity):
+    known = observed.notna().to_numpy()
+    observed, forecast = observed[known], forecast[known]
+    return {
+        CRPS: 100 * crps(observed, forecast) / capacity,
+        COVERAGE: 100 * coverage(observed, forecast, 0.8),
+    }
+
+
+def average(results):
+    """A table of ``{method: [result of judge, ...]}``."""
+    means = {method: pd.DataFrame(each).mean() for method, each in results.items()}
+    return pd.DataFrame(means).T.rename_axis("method")
+
+
+def calibration_helps(table, method="calibrated"):
+    miss = (table[COVERAGE] - 80).abs()
+    return table[CRPS][method] < table[CRPS]["raw"] and miss[method] < miss["raw"]
+
+
+class Simulation:
+    """Twenty farms: models from eight months, upscaling from four more, and a year of tests."""
+
+    def __init__(self):
+        farms = make_wind_farms(20, n_days=730, capacity="random", random_state=0)
+        self.sites, self.names = farms.sites, list(farms.sites.index)
+        features = {
+            name: WindFeatures().fit_transform(farms.X[columns]).add_prefix(f"{name}: ")
+            for name, columns in farms.columns.items()
+        }
+        self.columns = {name: list(table.columns) for name, table in features.items()}
+        X, y = pd.concat(features.values(), axis=1), farms.y
+        self.history = X[:5840], y[:5840]
+        self.X, self.y = X[5840:8760], y[5840:8760]
+        self.X_test, self.y_test = X[8760::5], y[8760::5]
+        self.models = {name: self.train(name, self.columns[name]) for name in self.names}
+
+    def train(self, name, columns):
+        X, y = self.history
+        model = QuantileGBT(bounds=(0, 1), n_refinements=0, random_state=0)
+        return FrozenEstimator(model.fit(X[columns], y[name] / self.sites["capacity"][name]))
+
+    def upscaler(self, references, **params):
+        model = CopulaUpscaler(
+            self.models, self.sites, columns=self.columns, random_state=0, **params
+        )
+        return model.fit(self.X, self.y[references])
+
+    def judge_total(self, forecast):
+        return judge(self.y_test.sum(axis=1), forecast, self.sites["capacity"].sum())
+
+
+def single_targets(farms):
+    """Ten targets of five fixed references, then one target of ten sets of five."""
+    rng = np.random.default_rng(0)
+    setups = [(farms.names[:5], farms.names[5:15])]
+    setups += [
+        (rng.choice(farms.names[:-1], 5, False).tolist(), farms.names[-1:]) for _ in range(10)
+    ]
+    own, distant = "own meter and weather", "own meter, the references' weather"
+    results = {method: [] for method in (*VARIANTS, distant, own)}
+    for references, targets in setups:
+        sites = farms.sites.loc[targets]
+        for method, params in VARIANTS.items():
+            forecast = farms.upscaler(references, **params).predict_dist(farms.X_test, sites)
+            for name, capacity in sites["capacity"].items():
+                results[method].append(judge(farms.y_test[name], forecast.marginal(name), capacity))
+        # The first features of a farm are its winds' speeds and directions.
+        theirs = [column for name in references for column in farms.columns[name][:6]]
+        for name, capacity in sites["capacity"].items():
+            for method, model, columns in (
+                (distant, farms.train(name, theirs), theirs),
+                (own, farms.models[name], farms.columns[name]),
+            ):
+                forecast = model.predict_dist(farms.X_test[columns])
+                results[method].append(judge(farms.y_test[name] / capacity, forecast, 1))
+    table = average(results)
+    show("Experiment 1 (simulated): one target from five references, mean of 20 setups", table, 3)
+    target("experiment 1: calibration improves CRPS and coverage", calibration_helps(table))
+    target("experiment 1: coverage within 5 points", abs(table[COVERAGE]["calibrated"] - 80) <= 5)
+    excess = table[CRPS]["calibrated"] / table[CRPS][own] - 1
+    target(f"within 5 % of the target's own model: {excess:+.0%}", excess <= 0.05, required=False)
+
+
+def metered_total(farms):
+    model = CopulaForecaster(farms.models, columns=farms.columns, sites=farms.sites, random_state=0)
+    model.fit(farms.X, farms.y)
+    models = {"Gaussian copula": model, "independence": model.with_copula(IndependenceCopula())}
+    table = average(
+        {
+            name: [farms.judge_total(each.predict_total(farms.X_test))]
+            for name, each in models.items()
+        }
+    )
+    show("Experiment 2 (simulated): the total of 20 references", table, 3)
+    covered = table[COVERAGE]["Gaussian copula"]
+    target("experiment 2: coverage within 5 points", abs(covered - 80) <= 5)
+
+
+def mixed_total(farms):
+    local = "calibrated, local variation"
+    results = {"raw": [], "calibrated": [], local: []}
+    for references in (farms.names[:10], farms.names[10:], farms.names[::2], farms.names[1::2]):
+        raw, model = farms.upscaler(references, calibrate=False), farms.upscaler(references)
+        results["raw"].append(farms.judge_total(raw.predict_total(farms.X_test)))
+        results["calibrated"].append(farms.judge_total(model.predict_total(farms.X_test)))
+        model.set_params(local_variation=True)
+        results[local].append(farms.judge_total(model.predict_total(farms.X_test)))
+    table = average(results)
+    show("Experiment 3 (simulated): 10 references and 10 targets, mean of 4 setups", table, 3)
+    for method in ("calibrated", local):
+        required, claim = method == local, f"experiment 3, {method}:"
+        helps, covers = calibration_helps(table, method), abs(table[COVERAGE][method] - 80) <= 5
+        target(f"{claim} improves CRPS and coverage", helps, required=required)
+        target(f"{claim} coverage within 5 points", covers, required=required)
+
+
+def new_zealand():
+    """Each farm from all others, whose forecasts start from their power two hours before."""
+    folder = data_folder("nz_wind_farms")
+    sites = pd.read_csv(folder / "sites.csv", index_col="site")
+    sites = sites.rename(columns={"capacity_mw": "capacity"})
+    power = pd.read_csv(folder / "power.csv.gz", parse_dates=["time"])
+    y = power.pivot(index="time", columns="site", values="power_mw")[sites.index]
+    X = (y / sites["capacity"]).shift(freq="2h").reindex(y.index).dropna(how="all")
+    train, test = X.loc["2023"].index[::7], X.loc["2024"].index[::7]
+    results = {method: [] for method in VARIANTS}
+    for name, capacity in sites["capacity"].items():
+        for method, params in VARIANTS.items():
+            model = CopulaUpscaler(
+                Persistence(0, bounds=(0, 1)),
+                sites,
+                columns={farm: [farm] for farm in sites.index},
+                n_scenarios=200,
+                random_state=0,
+                **params,
+            )
+            model.fit(X.loc[train], y.loc[train].drop(columns=name))
+            forecast = model.predict_total(X.loc[test], [name])
+            results[method].append(judge(y.loc[test, name], forecast, capacity))
+    table = average(results)
+    show("New Zealand, 2024: each of 12 farms from the other 11", table, 3)
+    by_farm = {
+        f"{method} {label}": [result[score] for result in results[method]]
+        for label, score in (("CRPS", CRPS), ("coverage", COVERAGE))
+        for method in ("raw", "calibrated")
+    }
+    show("New Zealand by farm, in %", pd.DataFrame(by_farm, sites.index), 3)
+    target("New Zealand: calibration improves CRPS and coverage", calibration_helps(table))
+
+
+if __name__ == "__main__":
+    # Remote targets are part of the experiments.
+    warnings.filterwarnings("ignore", ".*seen in calibration")
+    simulation = Simulation()
+    single_targets(simulation)
+    metered_total(simulation)
+    mixed_total(simulation)
+    new_zealand()
+    finish()
