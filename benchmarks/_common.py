@@ -9,6 +9,8 @@ from typing import Any
 
 import pandas as pd
 
+MISSED_STATUS = 3  # Not 1, which is a crash.
+
 _missed: list[str] = []
 
 
@@ -40,7 +42,7 @@ def show(title: str, table: pd.DataFrame, digits: int = 4) -> None:
 
     rows = [[table.index.name or "", *table.columns], ["---"] * (table.shape[1] + 1)]
     rows += table.itertuples(name=None)
-    print(f"\n{title}\n")
+    print(f"\n**{title}**\n")
     for row in rows:
         print("| " + " | ".join(map(cell, row)) + " |", flush=True)
     print()
@@ -49,11 +51,11 @@ def show(title: str, table: pd.DataFrame, digits: int = 4) -> None:
 def target(claim: str, holds: bool, *, required: bool = True) -> None:
     """Report a target; `finish` fails the run if a required one was missed."""
     verdict = "met" if holds else "MISSED" if required else "not reached"
-    print(f"{verdict}: {claim}", flush=True)
+    print(f"- **{verdict}**: {claim}", flush=True)
     if required and not holds:
         _missed.append(claim)
 
 
 def finish() -> None:
-    """Exit with status 1 if a required target was missed."""
-    sys.exit(1 if _missed else 0)
+    """Exit, with `MISSED_STATUS` if a required target was missed."""
+    sys.exit(MISSED_STATUS if _missed else 0)
