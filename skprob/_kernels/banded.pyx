@@ -38,6 +38,27 @@ cdef void solve_clique(
         x[i] /= factor[i, i]
 
 
+cdef double conditional_mean(
+    const double* x, const double* mean, const double[:, ::1] band, Py_ssize_t t
+) noexcept nogil:
+    cdef Py_ssize_t lag
+    cdef double pull = 0
+    for lag in range(1, band.shape[0]):
+        if t >= lag:
+            pull += band[lag, t - lag] * (x[t - lag] - mean[t - lag])
+        if t + lag < band.shape[1]:
+            pull += band[lag, t] * (x[t + lag] - mean[t + lag])
+    return mean[t] - pull / band[0, t]
+
+
+cdef void add_gram(const double[:, ::1] root, double[:, ::1] band) noexcept nogil:
+    cdef Py_ssize_t t, back, lag, last = root.shape[1] - 1
+    for t in range(root.shape[0]):
+        for back in range(min(t, last) + 1):
+            for lag in range(back + 1):
+                band[lag, t - back] += root[t, last - back] * root[t, last - back + lag]
+
+
 def multiply(const double[:, ::1] rows, const double[:, ::1] band, double[:, ::1] out):
     """rows @ A."""
     cdef Py_ssize_t row
@@ -52,6 +73,29 @@ def add_scatter(const double[:, ::1] rows, const double[:] weights, double[:, ::
     with nogil:
         for row in range(rows.shape[0]):
             scatter_row(&rows[row, 0], weights[row], band)
+
+
+def add_precisions(const double[:, :, ::1] roots, double[:, ::1] band):
+    """Add R.T @ R to the band for each root, whose row t holds the columns of R that end at t."""
+    cdef Py_ssize_t draw
+    with nogil:
+        for draw in range(roots.shape[0]):
+            add_gram(roots[draw], band)
+
+
+def conditional_means(
+    const double[:, ::1] x,
+    const double[:, ::1] mean,
+    const double[:, ::1] band,
+    const Py_ssize_t[::1] rows,
+    const Py_ssize_t[::1] leads,
+    double[::1] out,
+):
+    """The mean of each x[row, lead] given the rest of its row, which has the precision A."""
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(rows.shape[0]):
+            out[i] = conditional_mean(&x[rows[i], 0], &mean[rows[i], 0], band, leads[i])
 
 
 def solve_cliques(const double[:, ::1] band, double[:, ::1] work, double[:, ::1] x):

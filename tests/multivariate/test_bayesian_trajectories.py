@@ -46,7 +46,7 @@ def test_g_wishart_moments(width):
     rows = rng.normal(size=(7, 5)).cumsum(axis=1)
     scatter, rate = _banded.scatter_band(rows, np.ones(7), width), np.eye(5) + rows.T @ rows
     roots = np.array([_banded.draw_g_wishart(degrees, scatter, rng) for _ in range(n_draws)])
-    draws = np.array([dense(band) for band in _banded.precision_band(roots)])
+    draws = np.array([dense(_banded.precision_band(root)) for root in roots])
 
     # The mean is that of the cliques' Wishart matrices, less that of the separators'.
     expected = np.zeros((5, 5))
@@ -62,6 +62,21 @@ def test_g_wishart_moments(width):
     for lead in (0, 2, 4):
         truth = stats.invgamma(degrees / 2, scale=rate[lead, lead] / 2)
         assert stats.kstest(variances[:, lead], truth.cdf).pvalue > 0.001
+
+
+@pytest.mark.parametrize("side", [1, -1])
+@pytest.mark.parametrize("limit", [-3.0, 0.5, 4.0])
+def test_a_censored_value_follows_its_truncated_normal(limit, side):
+    limits, sides = np.tile([2.0, limit], (3000, 1)), np.tile([0.0, side], (3000, 1))
+    mean, band = np.ones(limits.shape), np.array([[3, 0.25], [-0.2, 0]])
+    paths = _gibbs.LatentPaths(limits, sides, mean, 1)
+    paths.redraw(mean, band, np.random.default_rng(0))
+    centre, scale = 1 + 0.2 / 0.25, 2
+    ends = sorted([(limit - centre) / scale, -side * np.inf])
+    assert (paths.values[:, 0] == 2).all()
+    assert (
+        stats.kstest(paths.values[:, 1], stats.truncnorm(*ends, centre, scale).cdf).pvalue > 0.001
+    )
 
 
 def test_coefficients_follow_equation_8():

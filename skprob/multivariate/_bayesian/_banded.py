@@ -25,19 +25,17 @@ def times_band(rows: FloatArray, band: FloatArray) -> FloatArray:
     return product
 
 
-def precision_band(root: FloatArray) -> FloatArray:
-    """The band of ``R.T @ R``, for each root."""
-    *draws, n_leads, size = root.shape
-    band = np.zeros((*draws, size, n_leads))
-    for back in range(size):
-        rows = root[..., back:, -1 - back :]
-        band[..., : back + 1, : n_leads - back] += (rows * rows[..., :1]).swapaxes(-1, -2)
+def precision_band(roots: FloatArray) -> FloatArray:
+    """The band of ``R.T @ R``; for several roots, the sum."""
+    *_, n_leads, size = roots.shape
+    band = np.zeros((size, n_leads))
+    banded.add_precisions(roots.reshape(-1, n_leads, size), band)
     return band
 
 
 def mean_precision(roots: FloatArray) -> FloatArray:
     """The mean of the roots' precisions, as a full matrix."""
-    return times_band(np.eye(roots.shape[1]), precision_band(roots).mean(axis=0))
+    return times_band(np.eye(roots.shape[1]), precision_band(roots) / len(roots))
 
 
 def draw_g_wishart(degrees: float, scatter: FloatArray, rng: np.random.Generator) -> FloatArray:
@@ -47,8 +45,11 @@ def draw_g_wishart(degrees: float, scatter: FloatArray, rng: np.random.Generator
     independent, and each is the last row of a Wishart matrix's Bartlett factor on its clique.
     """
     size, n_leads = scatter.shape
-    root = np.fliplr(np.tril(rng.standard_normal((n_leads, size)))).copy()
-    root[:, -1] = np.sqrt(rng.chisquare(degrees + np.minimum(np.arange(n_leads), size - 1)))
+    root = rng.standard_normal((n_leads, size))
+    root[:, -1] = np.sqrt(rng.chisquare(degrees + size - 1, n_leads))
+    for lead in range(size - 1):  # The first leads have fewer before them.
+        root[lead, : size - 1 - lead] = 0
+        root[lead, -1] = np.sqrt(rng.chisquare(degrees + lead))
     banded.solve_cliques(scatter, np.empty((size, size)), root)
     return root
 

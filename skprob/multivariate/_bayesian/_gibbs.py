@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.linalg import cho_solve_banded, cholesky_banded
-from scipy.linalg.blas import dtbmv
+from scipy.linalg import cholesky_banded
+from scipy.linalg.blas import dtbsv
 from scipy.special import ndtr, ndtri
 
+from skprob._kernels import banded
 from skprob._validation import FloatArray
 from skprob.multivariate._bayesian._banded import (
     draw_g_wishart,
@@ -30,30 +31,30 @@ class LatentPaths:
         self.values = np.ascontiguousarray(np.where(missing, start, limits))
         hidden = missing | (side != 0)
         limits, side = np.where(missing, np.inf, limits), np.where(missing, 1, side)
-        n_leads = limits.shape[1]
-        lags = np.r_[-width:0, 1 : width + 1][:, np.newaxis]
         # Leads further apart than the band are independent given the rest: draw them together.
         self._groups = []
         for phase in range(width + 1):
-            cells = np.flatnonzero(hidden & (np.arange(n_leads) % (width + 1) == phase))
-            lead = cells % n_leads
-            exists = (lead + lags >= 0) & (lead + lags < n_leads)
-            in_band = np.abs(lags) * n_leads + np.minimum(lead, lead + lags)
-            neighbours = (cells + lags) * exists, in_band * exists, exists
+            cells = np.flatnonzero(hidden & (np.arange(limits.shape[1]) % (width + 1) == phase))
             if cells.size:
-                self._groups.append((cells, lead, limits.take(cells), side.take(cells), neighbours))
+                rows, leads = np.divmod(cells, limits.shape[1])
+                self._groups.append((cells, rows, leads, limits.take(cells), side.take(cells)))
 
     def redraw(self, mean: FloatArray, band: FloatArray, rng: np.random.Generator) -> None:
         """Draw each hidden value from its truncated normal, given its neighbours."""
-        for cells, lead, limit, side, (others, in_band, exists) in self._groups:
-            precision = band.take(lead)
-            pulls = (self.values.take(others) - mean.take(others)) * band.take(in_band) * exists
-            centre = mean.take(cells) - pulls.sum(axis=0) / precision
-            step = side / np.sqrt(precision)
+        scales = band[0] ** -0.5
+        for cells, rows, leads, limit, side in self._groups:
+            centre = np.empty(len(cells))
+            banded.conditional_means(self.values, mean, band, rows, leads, centre)
+            step = side * scales[leads]
             score = (limit - centre) / step
+            # Most first tries land beyond the limit, and cost less than inverting the CDF.
+            drawn = rng.standard_normal(len(cells))
+            failed = np.flatnonzero(drawn > score)
+            score = score[failed]
             # So far out that the tail underflows, the value is at its limit.
-            level = np.maximum(ndtr(score) * rng.random(len(cells)), 1e-300)
-            self.values.put(cells, centre + step * np.minimum(ndtri(level), score))
+            level = np.maximum(ndtr(score) * rng.random(len(failed)), 1e-300)
+            drawn[failed] = np.minimum(ndtri(level), score)
+            self.values.ravel()[cells] = centre + step * drawn
 
 
 class _Coefficients:
@@ -62,16 +63,19 @@ class _Coefficients:
     def __init__(self, terms: FloatArray, weights: FloatArray, width: int) -> None:
         n_terms, _, n_leads = terms.shape
         self.weighted_terms = terms * weights[:, np.newaxis]
-        self.gram = np.zeros((width + 1, n_leads, n_terms, n_terms))
+        blocks = np.zeros((width + 1, n_leads, n_terms, n_terms))
         for lag in range(width + 1):
-            self.gram[lag, : n_leads - lag] = np.einsum(
+            blocks[lag, : n_leads - lag] = np.einsum(
                 "int,jnt->tij", self.weighted_terms[:, :, lag:], terms[:, :, : n_leads - lag]
             )
-        lag, lead, row, column = np.indices(self.gram.shape)
-        diagonal = lag * n_terms + row - column
-        self.lower = diagonal >= 0
-        self.place = diagonal[self.lower], (lead * n_terms + column)[self.lower]
-        self.shape = ((width + 1) * n_terms, n_leads * n_terms)
+        lags, leads, row, column = np.indices(blocks.shape)
+        diagonal = lags * n_terms + row - column
+        lower = diagonal >= 0
+        place = diagonal[lower], (leads * n_terms + column)[lower]
+        # Each entry of the band is a sum of products of terms, times one of the errors' band.
+        self.gram = np.zeros(((width + 1) * n_terms, n_leads * n_terms))
+        self.sources = np.zeros(self.gram.shape, dtype=np.intp)
+        self.gram[place], self.sources[place] = blocks[lower], (lags * n_leads + leads)[lower]
 
     def draw(
         self,
@@ -82,15 +86,13 @@ class _Coefficients:
         rng: np.random.Generator,
     ) -> FloatArray:
         """A draw of shape ``(n_terms, n_leads)``."""
-        blocks = self.gram * error_band[:, :, np.newaxis, np.newaxis]
-        precision = np.zeros(self.shape)
-        precision[self.place] = blocks[self.lower]
+        precision = self.gram * error_band.take(self.sources)
         prior = (prior_band[:, :, np.newaxis] * inflation).reshape(len(prior_band), -1)
         precision[:: len(inflation)][: len(prior)] += prior
         factor = cholesky_banded(precision, lower=True, check_finite=False)
         pull = np.einsum("int,nt->ti", self.weighted_terms, times_band(paths, error_band)).ravel()
-        pull += dtbmv(len(factor) - 1, factor, rng.standard_normal(len(pull)), lower=1)
-        drawn = cho_solve_banded((factor, True), pull, check_finite=False)
+        white = dtbsv(len(factor) - 1, factor, pull, lower=1) + rng.standard_normal(len(pull))
+        drawn = dtbsv(len(factor) - 1, factor, white, lower=1, trans=1)
         return drawn.reshape(-1, len(inflation)).T
 
 
@@ -108,15 +110,16 @@ def regression_chain(
 
     `terms` has shape ``(n_terms, n_rows, n_leads)``, and `start` has a coefficient for each term.
     """
+    terms = np.ascontiguousarray(terms)
     n_terms, _, n_leads = terms.shape
     error_width = width if structure == "full" else 0
     prior_width = 0 if structure == "independent" else width
-    conditional = _Coefficients(terms, weights, error_width if structure == "full" else prior_width)
+    conditional = _Coefficients(terms, weights, prior_width)
     coefficients = np.repeat(start[:, np.newaxis], n_leads, axis=1)
     mean = np.einsum("int,it->nt", terms, coefficients)
     paths = LatentPaths(limits, side, mean, error_width)
     inflation = 1 / (1 + start**2)
-    error_band = np.zeros((len(conditional.gram), n_leads))
+    error_band = np.zeros((prior_width + 1, n_leads))
     degrees = PRIOR_DEGREES + weights.sum()
     while True:
         errors = scatter_band(paths.values - mean, weights, error_width)
