@@ -17,8 +17,8 @@ _EXAMPLES = """examples:
 'skprob COMMAND --help' lists the options of a command."""
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Run the command line `arguments`, by default those of the process, and return its status."""
+def build_parser() -> Parser:
+    """The parser of the whole command line."""
     parser = Parser(
         prog="skprob", description="Probabilistic wind power forecasts.", epilog=_EXAMPLES
     )
@@ -26,6 +26,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
     for command in (_forecast, _backtest, _demo):
         command.add_command(commands)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command line `arguments`, by default those of the process, and return its status."""
+    parser = build_parser()
     options = parser.parse_args(arguments)
     if "run" not in options:
         parser.print_help()
