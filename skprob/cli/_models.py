@@ -11,11 +11,22 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import SplineTransformer
 from sklearn.utils import get_tags
 
-from skprob import Climatology, ParametricForecaster, QuantileGBT, WindFeatures
+from skprob import (
+    AnalogEnsemble,
+    Climatology,
+    KDEForecaster,
+    ParametricForecaster,
+    QuantileGBT,
+    QuantileNetwork,
+    WindFeatures,
+)
 
 BASELINE = "climatology"
 MODELS: dict[str, Callable[..., Any]] = {
     "gbt": QuantileGBT,
+    "analogs": AnalogEnsemble,
+    "kde": KDEForecaster,
+    "network": QuantileNetwork,
     "parametric": partial(ParametricForecaster, make_pipeline(SplineTransformer(), Ridge())),
     BASELINE: Climatology,
 }
