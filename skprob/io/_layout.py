@@ -113,6 +113,9 @@ def find_table(rows: Rows) -> tuple[pd.DataFrame, str]:
         for line, row in rows.items()
         if line > header_line and row != header and not _is_comment(row)
     }
+    units = next(iter(body.values()), [])
+    if key < len(units) and not is_data(units):  # the unit of a time is its zone
+        above += f"\nTime zone: {units[key].strip('[]()')}"
     _drop_margins(body, key, is_data)
     if not body:
         raise TableError("The file has a header but no rows of data.")
@@ -149,8 +152,12 @@ def _find_header(sample: Rows, data_lines: list[int]) -> int:
     filled = {line: sum(map(bool, row)) for line, row in sample.items()}
     usual_fill = Counter(filled[line] for line in data).most_common(1)[0][0]
     width = Counter(map(len, data.values())).most_common(1)[0][0]
-    # A title may hold a date too, but it does not fill a row.
-    full = [line for line in data if filled[line] >= usual_fill and not _is_comment(data[line])]
+    # A title may hold a date too, but it does not fill a row, or it runs past the table.
+    full = [
+        line
+        for line, row in data.items()
+        if filled[line] >= usual_fill and not any(row[width:]) and not _is_comment(row)
+    ]
     start = full[0] if full else data_lines[0]
 
     ranks, fill_above = {}, 0

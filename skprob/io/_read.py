@@ -15,7 +15,7 @@ from skprob.io._names import fold
 from skprob.io._numbers import mask_codes, parse_numbers
 from skprob.io._problems import TableError, quote, warn
 from skprob.io._stamps import DATE_ORDERS
-from skprob.io._time_columns import choose_columns, read_times, stamp_columns
+from skprob.io._time_columns import choose_columns, read_times, stamp_columns, warn_of_unread_parts
 from skprob.io._write import unescape
 from skprob.io._zones import REPEATED_HOUR, declared_zone, get_zone, localize, warn_if_local
 
@@ -127,6 +127,8 @@ def read_table(
     time_columns = [] if time is False else choose_columns(cells, time)
     times = read_times(cells[time_columns], date_order) if time_columns else None
     table = cells.drop(columns=time_columns)
+    if times is not None:
+        warn_of_unread_parts(times, table)
     text_names = set(map(fold, np.ravel(text_columns)))
     as_text = [name for name in table if fold(name) in text_names]
     other_times = [] if is_typed else stamp_columns(table.drop(columns=as_text))
@@ -140,22 +142,30 @@ def read_table(
     for name in table.select_dtypes("number", exclude="timedelta"):
         table[name] = mask_codes(table[name], marks)
 
-    def place_in_zone(times: pd.DatetimeIndex, name: str, rows: pd.DataFrame) -> pd.DatetimeIndex:
-        if times.tz is None and (clock := declared_zone(name, preamble) or zone):
+    for name in table:
+        if fold(name) in ("timezone", "tz") and table[name].nunique() == 1:
+            preamble += f"\nTime zone: {table[name].dropna().iloc[0]}"
+
+    def place_in_zone(
+        times: pd.DatetimeIndex, names: list[str], rows: pd.DataFrame
+    ) -> pd.DatetimeIndex:
+        first_cell = " ".join(map(str, cells[names].iloc[0]))
+        stated = declared_zone(" ".join(names), first_cell, preamble)
+        if times.tz is None and (clock := stated or zone):
             times = localize(times, rows, clock, repeated_hour)
         return (times.tz_convert(zone) if zone else times).as_unit("ns")
 
     for name in other_times:
         rows = table.dropna(subset=name)
         try:
-            parsed = place_in_zone(read_times(rows[[name]], date_order), name, rows)
+            parsed = place_in_zone(read_times(rows[[name]], date_order), [name], rows)
             table[name] = pd.Series(parsed, index=rows.index)
         except TableError as error:
             warn(f"Column {quote(name)} was kept as text: {error.statement}", *error.settings)
 
     if times is None:
         return table.reset_index(drop=True)
-    times = place_in_zone(times, " ".join(time_columns), table)
+    times = place_in_zone(times, time_columns, table)
     if times.tz is None:
         warn_if_local(times)
     return table.set_axis(times.rename("time"))[times.notna()]

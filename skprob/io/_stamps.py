@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from skprob.io._problems import TableError, quote, warn
+from skprob.io._zones import zone_of_pair
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 
@@ -46,10 +47,11 @@ _STAMP = re.compile(
         (?:[T_:]|,?[ ]+|[ ]-[ ]|(?<=\d{{8}})) (?P<clock>{_CLOCK} | \d{{6}} | \d{{4}} | \d\d?)
         (?:[ ]?(?:uhr|h))? (?:[ ]?\(?(?P<zone>{_ZONE})\)?)?
     )?
-    (?: (?:[ ](?:-|to|bis)[ ]|[ ]?[\u2013\u2014][ ]?|[-/](?={_DATE})) \d.* )?  # the end of a range
+    (?: (?:[ ](?:-|to|bis)[ ]|[ ]?[\u2013\u2014][ ]?|[-/](?={_DATE})) (?P<end>\d.*) )?  # of a range
     """,
     re.IGNORECASE | re.VERBOSE,
 )
+_END_ZONE = re.compile(rf"(?:{_CLOCK})[ ]?\(?({_ZONE})\)?$", re.IGNORECASE | re.VERBOSE)
 _CLOCK_ONLY = re.compile(rf"(?=\d\d?:|.*m$)(?:{_CLOCK})(?:[ ]?[-+\u2013(a-z].*)?", re.I | re.X)
 
 
@@ -81,6 +83,14 @@ def place(cells: pd.Series, flags: np.ndarray | pd.Series) -> str:
     return f"{quote(cells.iloc[row])} in line {cells.index[row]}, column {quote(cells.name)},"
 
 
+def _parts(match: re.Match[str]) -> tuple[str, str, str]:
+    """Return the date, the time of day and the zone, which a range may state only at its end."""
+    date, clock, zone, end = match.groups("")
+    if end and not zone and (stated := _END_ZONE.search(end)):
+        zone = stated[1]
+    return date, clock, zone
+
+
 def parse_stamps(cells: pd.Series, date_order: str | None) -> pd.DatetimeIndex:
     """Return times in UTC where the text has offsets, and otherwise as the clock read."""
     matches = {text: _match(text) for text in cells.unique()}
@@ -89,7 +99,7 @@ def parse_stamps(cells: pd.Series, date_order: str | None) -> pd.DatetimeIndex:
         if cells[unread].iloc[0] == "":
             raise TableError(f"Line {unread.idxmax()} has no time in column {quote(cells.name)}.")
         raise TableError(f"{place(cells, unread)} is not a time. Write it as 2024-01-31 13:00.")
-    groups = {text: match.groups("") for text, match in matches.items() if match}
+    groups = {text: _parts(match) for text, match in matches.items() if match}
     parts = pd.DataFrame([groups[text] for text in cells], columns=["date", "clock", "zone"])
 
     seconds = _map_distinct(parts["clock"], _clock_seconds)
@@ -102,6 +112,8 @@ def parse_stamps(cells: pd.Series, date_order: str | None) -> pd.DatetimeIndex:
     if np.isnan(offsets).all() or _are_range_ends(parts, seconds, offsets):
         return times
     if np.isnan(offsets).any():
+        if zone_of_pair(str(cells.name)):  # only the rows at a clock change say which of the two
+            return times
         raise TableError(f"{place(cells, np.isnan(offsets))} has no UTC offset, but others do.")
     return (times - pd.to_timedelta(offsets, unit="s")).tz_localize("UTC")
 

@@ -7,7 +7,7 @@ from itertools import takewhile
 import pandas as pd
 
 from skprob.io._names import find_column
-from skprob.io._problems import TableError, listing, quote
+from skprob.io._problems import TableError, listing, quote, warn
 from skprob.io._stamps import date_only, is_clock, is_stamp, parse_counts, parse_stamps
 
 # From the surest name to the least sure. The start of a period is preferred to its end.
@@ -19,6 +19,7 @@ _TIME_NAMES = [
 ]
 _HOUR_NAME = r"hours?|hr|he|hour ending|stunde|heure|hora|uur|time|zeit|uhrzeit"
 _PART_NAMES = ["year|yyyy|jahr", "month|mm|mo|monat", "day|dd|dy|tag", _HOUR_NAME, "minutes?|min"]
+_FINER_NAME = r"hh|minutes?|(settlement|trading)? ?period|sp|tp|interval|quarter|isp|ptu"
 
 
 class NoTimeColumnError(TableError):
@@ -99,6 +100,16 @@ def _pick(candidates: list[str], date: Sequence[str] = ()) -> str:
         f"Several columns hold times: {listing(candidates)}.",
         *(("time", [*date, name] if date else name) for name in candidates[:3]),
     )
+
+
+def warn_of_unread_parts(times: pd.DatetimeIndex, others: pd.DataFrame) -> None:
+    """Point out a column, such as a settlement period, that tells rows of one time apart."""
+    for name in _named(list(others.columns), _FINER_NAME):
+        if len(set(zip(times, others[name], strict=True))) > times.nunique():
+            warn(
+                f"Rows with the same time differ in {quote(name)}, which was not read as part of "
+                "it. If it is, write whole times in one column."
+            )
 
 
 def read_times(cells: pd.DataFrame, date_order: str | None) -> pd.DatetimeIndex:

@@ -15,6 +15,11 @@ from skprob._optional import import_extra
 
 # Text that already begins with apostrophes gets one more, so that reading can undo it.
 _FORMULA = re.compile(r"'*\s*[-=+@]")
+_EXTRA_MODULES = {".parquet": "pyarrow", ".xlsx": "openpyxl"}
+# CSV under one of these endings would mislead whatever opens the file.
+_OTHER_ENDINGS = re.compile(
+    r"\.(xls[mb]?|ods|jsonl?|xml|html?|zip|bz2|xz|zst|nc|h5|pq|feather|pkl|pickle|png|svg|pdf)"
+)
 
 
 def escape(value: Any) -> Any:
@@ -49,6 +54,19 @@ def write_atomically(content: bytes, path: str | os.PathLike[str]) -> None:
         partial.unlink(missing_ok=True)
 
 
+def choose_format(path: str | os.PathLike[str]) -> str:
+    """Return the ending that decides the format, once it is sure that it can be written."""
+    suffix = Path(Path(path).name.lower().removesuffix(".gz")).suffix
+    if _OTHER_ENDINGS.fullmatch(suffix):
+        raise ValueError(
+            f"{path}: a table cannot be written as {suffix}. End the name in .csv, .tsv, .csv.gz, "
+            ".parquet or .xlsx."
+        )
+    if suffix in _EXTRA_MODULES:
+        import_extra(_EXTRA_MODULES[suffix], "io")
+    return suffix
+
+
 def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     """Write a table, such as a forecast's ``to_frame``, so that it reads back the same.
 
@@ -62,7 +80,8 @@ def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
         The table. Its index becomes the first column.
     path : str or path-like
         The ending chooses the format: ``.parquet`` or ``.xlsx`` (with the ``io`` extra),
-        ``.tsv``, and otherwise CSV in UTF-8. A further ``.gz`` compresses it.
+        ``.tsv``, and otherwise CSV in UTF-8. A further ``.gz`` compresses it. The ending of
+        another format, such as ``.xls`` or ``.json``, is an error.
 
     Examples
     --------
@@ -82,16 +101,16 @@ def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
             f"write_table takes a DataFrame, got {type(frame).__name__}. "
             "For a forecast, pass forecast.to_frame(levels)."
         )
-    name = Path(path).name.lower()
-    suffix = Path(name.removesuffix(".gz")).suffix
+    suffix = choose_format(path)
     if suffix == ".parquet":
-        import_extra("pyarrow", "io")
         content = frame.rename(columns=str).to_parquet()
     elif suffix == ".xlsx":
         content = _to_xlsx(frame)
     else:
         content = to_csv(frame, "\t" if suffix == ".tsv" else ",")
-    write_atomically(gzip.compress(content, mtime=0) if name.endswith(".gz") else content, path)
+    if Path(path).suffix.lower() == ".gz":
+        content = gzip.compress(content, mtime=0)
+    write_atomically(content, path)
 
 
 def _with_index(frame: pd.DataFrame) -> pd.DataFrame:

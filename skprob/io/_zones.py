@@ -10,6 +10,13 @@ import pandas as pd
 from skprob.io._problems import TableError, quote, warn
 
 REPEATED_HOUR = ("earlier", "later", "drop")
+_PAIRS = {
+    "CET/CEST": "Europe/Brussels",
+    "MEZ/MESZ": "Europe/Berlin",
+    "EET/EEST": "Europe/Athens",
+    "WET/WEST": "Europe/Lisbon",
+    "GMT/BST": "Europe/London",
+}
 
 
 def get_zone(timezone: str | datetime.tzinfo) -> datetime.tzinfo:
@@ -31,17 +38,29 @@ def get_zone(timezone: str | datetime.tzinfo) -> datetime.tzinfo:
     )
 
 
-def declared_zone(column_name: str, preamble: str) -> datetime.tzinfo | None:
+def zone_of_pair(text: str) -> datetime.tzinfo | None:
+    """Return the zone that `text` names by its winter and summer time, as in CET/CEST."""
+    return next((ZoneInfo(zone) for pair, zone in _PAIRS.items() if pair in text.upper()), None)
+
+
+def declared_zone(column_name: str, first_cell: str, preamble: str) -> datetime.tzinfo | None:
     """Return the zone that a name like 'Time (UTC)' or a line like 'Time zone: UTC' states."""
+    if pair := zone_of_pair(f"{column_name} {first_cell}"):
+        return pair
     # Open-Meteo states it in a table of one row above the data.
     if stated := re.search(r"^(?:\S+ ){3}utc_offset_seconds.*\n(?:\S+ ){3}(-?\d+) ", preamble):
         return datetime.timezone(datetime.timedelta(seconds=int(stated[1])))
     offset = r"(?:utc|gmt)(?: ?[-+]\d[\d:]*)?"
-    match = re.search(rf"(?<![a-z])({offset})(?![a-z])", column_name, re.IGNORECASE)
+    words = re.sub("(?<=[a-z])(?=UTC|Utc|GMT|Gmt)", " ", column_name)
+    match = re.search(rf"(?<![a-z])({offset})(?![a-z])", words, re.IGNORECASE)
     # '(UTC+01:00) Amsterdam' is how Windows names a zone with summer time, so it does not count.
-    match = match or re.search(
-        rf"time ?zone[:= ]+({offset}|[a-z]+/[\w/-]+) *$", preamble, re.IGNORECASE | re.MULTILINE
-    )
+    zone = rf"({offset}|[a-z]+/[\w/-]+) *(?:$|[,;]|\.(?!\d))"
+    for opening in (
+        rf"(?<!\w){re.escape(column_name)} (?:is )?in ",
+        r"time ?zone[:= ]+",
+        r"(?<!\w)time(?:stamp)?s (?:are in|are|in) ",
+    ):
+        match = match or re.search(opening + zone, preamble, re.IGNORECASE | re.MULTILINE)
     try:
         return get_zone(match[1]) if match else None
     except TableError:

@@ -79,7 +79,7 @@ def test_reads_as_the_clean_file(read, form):
     ("content", "message"),
     [
         (HEADER + ",kW,m/s,\n" + ROWS, "Line 2 .*kW m/s.* above the data"),
-        (HEADER + "UTC,kW,m/s,-\n" + ROWS, "Line 2 .* above the data"),
+        (HEADER + "yyyy-mm-dd,kW,m/s,-\n" + ROWS, "Line 2 .* above the data"),
         (HEADER + "TS,RN,meters/second,Smp\n" + ROWS, "Line 2 .* above the data"),
         (CLEAN + "Total,1204.5,1.625,\n", "Line 5 .*Total.* below the data"),
         (CLEAN.encode("cp1252"), "cp1252.*Süd"),

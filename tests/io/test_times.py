@@ -78,6 +78,58 @@ def test_a_stated_zone_is_converted(read, header, stamp):
     assert index[0].isoformat() == "2020-04-23T22:00:00+09:00"
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        table("23.04.2020 13:00 - 23.04.2020 14:00 (UTC)"),
+        table("2020-04-23 14:00 - 15:00 +01:00"),
+        table("23.04.2020 15:00 - 23.04.2020 16:00 (CET/CEST)"),
+        table("2020-04-23 16:00", header="MTU (EET/EEST)"),
+        table("2020-04-23 14:00", header="Time (GMT/BST)"),
+        table("2020-04-23 13:00", header="HourUTC"),
+        "# Units: local_time in Asia/Dubai, time in UTC, p in kW\n" + table("2020-04-23 13:00"),
+        "All times are in UTC+2.\n" + table("2020-04-23 15:00"),
+        "time,tz,p\n2020-04-23 14:00,Europe/London,1",
+    ],
+)
+def test_other_ways_to_state_a_zone(read, content):
+    assert read(content, timezone="Asia/Tokyo").index[0].isoformat() == "2020-04-23T22:00:00+09:00"
+
+
+def test_a_zone_in_the_row_of_units(read):
+    with pytest.warns(TableWarning, match="left out"):
+        index = read("time,p\n[UTC],[MW]\n2020-04-23 13:00,1", timezone="Asia/Tokyo").index
+    assert index[0].hour == 22
+
+
+def test_periods_that_name_their_zone_at_the_clock_change_only(read):
+    periods = [
+        "27/10/2024 00:00 - 27/10/2024 01:00",
+        "27/10/2024 01:00 - 27/10/2024 02:00 (CEST)",
+        "27/10/2024 02:00 (CEST) - 27/10/2024 02:00 (CET)",
+        "27/10/2024 02:00 (CET) - 27/10/2024 03:00",
+        "27/10/2024 03:00 - 27/10/2024 04:00",
+    ]
+    index = read(table(*periods, header="MTU (CET/CEST)"), timezone="UTC").index
+    assert index.equals(pd.date_range("2024-10-26 22:00", periods=5, freq="h", tz="UTC"))
+
+
+@pytest.mark.parametrize("name", ["settlementPeriod", "HH", "Minute"])
+def test_a_part_of_the_time_that_is_not_read(read, name):
+    with pytest.warns(TableWarning, match=f"differ in '{name}'"):
+        read(f"date,{name},p\n2024-07-01,1,5\n2024-07-01,2,6")
+    read(f"date,{name},p\n2024-07-01,1,5\n2024-07-02,2,6")
+
+
+def test_numbers_about_the_site_above_the_header(read):
+    lines = ["Site,123,Longitude,-100.1,Latitude,40.1", "Year,Month,Day,Hour,ws"]
+    result = read("\n".join([*lines, "2012,1,1,0,5.5", "2012,1,1,1,6.5"]))
+    assert result["ws"].to_dict() == {
+        pd.Timestamp("2012-01-01 00:00"): 5.5,
+        pd.Timestamp("2012-01-01 01:00"): 6.5,
+    }
+
+
 def test_midnight(read):
     index = read(table("2020-12-31 12:00 AM", "2020-12-31 12:00 PM", "2020-12-31 24:00")).index
     assert index.equals(pd.date_range("2020-12-31", periods=3, freq="12h"))
