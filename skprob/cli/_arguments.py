@@ -1,5 +1,6 @@
 """The options that commands share, and checks of values before any work is done."""
 
+import os
 from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, Namespace
 from math import inf, nan
 from pathlib import Path
@@ -109,6 +110,8 @@ def output_path(text: str) -> Path:
         raise ArgumentTypeError(f"{text!r} is a folder; name a file")
     if not path.parent.is_dir():
         raise ArgumentTypeError(f"there is no folder {str(path.parent)!r}")
+    if not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise ArgumentTypeError(f"there is no permission to write {text!r}")
     return path
 
 
@@ -119,11 +122,20 @@ def image_path(text: str) -> Path:
     return output_path(text)
 
 
+def page_path(text: str) -> Path:
+    """A place for an HTML page."""
+    if Path(text).suffix.lower() not in (".html", ".htm"):
+        raise ArgumentTypeError(f"{text!r} must end in .html")
+    return output_path(text)
+
+
 def check_outputs(outputs: list[Path | None], inputs: list[Path]) -> None:
     """Refuse to write over an input, or over another output."""
     taken = [path.expanduser().resolve() for path in inputs]
     for path in filter(None, outputs):
-        if path.resolve() in taken:
+        # Two names may lead to one file, as where letter case does not count.
+        aliases = (other for other in taken if path.exists() and other.exists())
+        if path.resolve() in taken or any(map(path.samefile, aliases)):
             raise ValueError(
                 f"{path} is named twice and would be overwritten. Choose another name."
             )

@@ -1,5 +1,6 @@
 """``skprob backtest``: replay a history, and compare models with climatology."""
 
+import re
 import sys
 from argparse import ArgumentTypeError, Namespace
 from typing import Any
@@ -17,7 +18,7 @@ from skprob.io._write import write_atomically
 from skprob.metrics import evaluate
 from skprob.model_selection import RollingOrigin, cross_val_predict_dist
 
-_DEFAULT_MODELS = ["gbt"]
+_DEFAULT_MODELS = ["gbt", "analogs"]
 _EXAMPLES = """examples:
   skprob backtest history.csv --target power --capacity 50 --report report.html
   skprob backtest history.csv --target power --capacity 50 --model gbt,kde \\
@@ -43,7 +44,7 @@ def add_command(commands: Any) -> None:
         help=f"any of {', '.join(MODELS)}, with commas; default: {','.join(_DEFAULT_MODELS)}",
     )
     parser.add_argument(
-        "--report", type=_arguments.output_path, metavar="FILE", help="write an HTML page"
+        "--report", type=_arguments.page_path, metavar="FILE", help="write an HTML page"
     )
     replay = parser.add_argument_group("origins", "A duration is like 36h, 7D or MS (a month).")
     replay.add_argument(
@@ -54,7 +55,9 @@ def add_command(commands: Any) -> None:
         "--window": "of training; default: all earlier rows",
         "--gap": "between training and origin; default: none",
     }.items():
-        replay.add_argument(flag, type=_duration, metavar="DURATION", help=text)
+        replay.add_argument(
+            flag, type=_gap if flag == "--gap" else _duration, metavar="DURATION", help=text
+        )
     _arguments.add_reading(parser)
     parser.set_defaults(run=run)
 
@@ -73,7 +76,15 @@ def _date(text: str) -> pd.Timestamp:
     return date
 
 
+def _gap(text: str) -> str | None:
+    return None if re.fullmatch("0+(min|h|d)?", text.lower()) else _duration(text)
+
+
 def _duration(text: str) -> str:
+    # Which letter case pandas takes depends on its version, and its weeks end on Sundays.
+    if short := re.fullmatch(r"(\d+) ?([hdw])", text.lower()):
+        number, unit = int(short[1]), short[2]
+        text = {"h": f"{number}h", "d": f"{number}D", "w": f"{7 * number}D"}[unit]
     try:
         # To pandas a bare number is nanoseconds, and 'ms' is not a month.
         if pd.Timestamp(0) + to_offset(text) >= pd.Timestamp(60, unit="s"):
@@ -104,9 +115,7 @@ def run(options: Namespace) -> None:
     scores = evaluate(observed, forecasts, reference=BASELINE, nominal=NOMINAL).sort_values("crps")
 
     summary = f"{count(len(observed), 'row')} from {origins}, {period(observed.index)}"
-    print(f"Scores of {summary}\n")
-    print(format_scores(scores).to_string())
-    if options.report:
+    if options.report:  # first, since a closed pipe ends the command
         ranked = {name: forecasts[name] for name in scores.index}
         # The page may be passed on, so it does not tell where the file is kept.
         title = options.history.name
@@ -114,3 +123,5 @@ def run(options: Namespace) -> None:
         page = make_report(title, summary, observed, ranked, scores, notes)
         write_atomically(page.encode(errors="replace"), options.report)
         say(f"Wrote {options.report}.")
+    print(f"Scores of {summary}\n")
+    print(format_scores(scores).to_string())

@@ -1,5 +1,6 @@
 """``skprob forecast``: fit on a history, and write quantiles for the rows of a weather file."""
 
+import io
 import sys
 from argparse import ArgumentTypeError, Namespace
 from pathlib import Path
@@ -11,13 +12,15 @@ from skprob.base import predict_dist
 from skprob.cli import _arguments
 from skprob.cli._charts import new_axes, save_chart
 from skprob.cli._console import count, decimals, say
+from skprob.cli._doubts import hours_apart
 from skprob.cli._inputs import load
 from skprob.cli._models import MODELS, make_model
 from skprob.distributions._base import DECILES
 from skprob.io import write_table
-from skprob.io._write import to_csv
+from skprob.io._write import choose_format, to_csv
 from skprob.plotting import plot_fan
 
+_STANDARD_OUTPUT = ("-", "/dev/stdout")
 _EXAMPLES = """examples:
   skprob forecast history.csv weather.csv --target power --capacity 50 -o forecast.csv
   skprob forecast scada.xlsx weather.csv --target 'Power (kW)' --capacity 12300 \\
@@ -45,7 +48,7 @@ def add_command(commands: Any) -> None:
     parser.add_argument(
         "-o",
         "--output",
-        type=lambda text: None if text == "-" else _arguments.output_path(text),
+        type=lambda text: None if text in _STANDARD_OUTPUT else _arguments.output_path(text),
         metavar="FILE",
         help="a .csv, .tsv, .csv.gz, .parquet or .xlsx file; default: standard output",
     )
@@ -66,21 +69,28 @@ def _levels(text: str) -> list[float]:
 def run(options: Namespace) -> None:
     """Read, fit, forecast and write."""
     _arguments.check_outputs([options.output, options.plot], [options.history, options.weather])
-    ax = new_axes() if options.plot else None  # first, since matplotlib may be missing
+    # Before the work, since an extra may be missing.
+    ax = new_axes() if options.plot else None
+    if options.output:
+        choose_format(options.output)
     X, y, X_next, _ = load(options, options.weather)
     if options.timezone:  # it may differ from --weather-timezone
         X_next = X_next.tz_convert(X.index.tz)
 
     say(f"Fitting {options.model} on {count(len(X), 'row')} ...")
-    forecast = predict_dist(make_model(options.model, options.capacity).fit(X, y), X_next)
+    # With the history's step, rows that are further apart would all seem to lie between gaps.
+    step = hours_apart(X_next) if hours_apart(X_next) > hours_apart(X) else None
+    forecast = predict_dist(make_model(options.model, options.capacity, step).fit(X, y), X_next)
     table = forecast.to_frame(np.unique(np.concatenate(options.levels)))
     table = table.round(decimals(options.capacity or y.max(), digits=6)).clip(0, options.capacity)
+    if ax is not None:  # first, since a closed pipe ends the command
+        plot_fan(forecast, ax=ax).set_ylabel(y.name, parse_math=False)
+        save_chart(ax, options.plot)
+        say(f"Wrote {options.plot}.")
     if options.output:
         write_table(table, options.output)
         say(f"Wrote {count(len(table), 'row')} to {options.output}.")
     else:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(newline="\n")  # on Windows too
         sys.stdout.write(to_csv(table).decode())
-    if ax is not None:
-        plot_fan(forecast, ax=ax).set_ylabel(y.name, parse_math=False)
-        save_chart(ax, options.plot)
-        say(f"Wrote {options.plot}.")

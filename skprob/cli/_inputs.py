@@ -1,5 +1,6 @@
 """From the user's files to features and a target, with an account of what was left out."""
 
+import re
 import warnings
 from argparse import Namespace
 from collections import defaultdict
@@ -13,10 +14,11 @@ import pandas as pd
 from skprob._validation import clip_to_bounds
 from skprob.cli._arguments import number, reading_options
 from skprob.cli._console import count, describe, say
+from skprob.cli._doubts import doubt_history, doubt_weather, extent
 from skprob.io import TableError, read_table
 from skprob.io._names import find_column, fold
 from skprob.io._problems import listing, quote
-from skprob.preprocessing._winds import find_winds
+from skprob.preprocessing._winds import Wind, find_winds
 
 _FEWEST_ROWS = 10
 
@@ -37,13 +39,19 @@ def load(options: Namespace, weather_path: Path | None = None) -> Inputs:
     future = _read(weather_path, options, notes, weather=True) if weather_path else history
     for name in [*options.ignore, *(name for name, _ in options.where)]:
         find_column(name, dict.fromkeys([*history, *future]))
-    target = find_column(options.target, history, "target")
+    try:
+        target = find_column(options.target, history, "target")
+    except TableError as error:
+        raise ValueError(f"{options.history}: {describe(error)}") from error
+    _check_zones(history, future)
     future = _match_names(future, history)
     y = _check_target(history[target], options.capacity)
-    columns = _choose_columns(history, future, target, options, notes)
-    X = history[columns].astype(float)
+    # Where the files overlap, a measured column has values, but none in the rows that matter.
+    ahead = future[future.index > y.dropna().index.max()] if weather_path else future
+    columns = _choose_columns(history, ahead if len(ahead) else future, target, options, notes)
+    X = _features(options.history, history[columns], notes)
 
-    reasons = {f"no {quote(target)}": ~np.isfinite(y), "no weather": _lacks_weather(X)}
+    reasons = {f"no {quote(target)}": y.isna(), "no weather": _lacks_weather(options.history, X)}
     kept = _keep_rows(options.history, history, [*columns, target], reasons, notes)
     if kept.sum() < _FEWEST_ROWS:
         raise ValueError(
@@ -51,17 +59,29 @@ def load(options: Namespace, weather_path: Path | None = None) -> Inputs:
             f"weather. At least {_FEWEST_ROWS} are needed, and a year is good."
         )
     X, y = X[kept].sort_index(), y[kept].sort_index()
-    X_next = future[columns].astype(float)
-    if weather_path:
-        reasons = {"no weather": _lacks_weather(X_next)}
-        X_next = X_next[_keep_rows(weather_path, future, columns, reasons, notes)]
-        _compare(X, X_next, weather_path)
+    for doubt in doubt_history(X, y, options.capacity):
+        _warn(notes, doubt)
+    if not weather_path:
+        return Inputs(X, y, X[:0], notes)
+
+    X_next = _features(weather_path, future[columns], notes)
+    reasons = {"no weather": _lacks_weather(weather_path, X_next)}
+    X_next = X_next[_keep_rows(weather_path, future, columns, reasons, notes)]
+    if X_next.empty:
+        raise ValueError(f"{weather_path}: no row has a wind to forecast from.")
+    for doubt in doubt_weather(X, X_next):
+        _warn(notes, f"{weather_path}: {doubt}")
     return Inputs(X, y, X_next, notes)
 
 
 def _note(notes: list[str], text: str) -> None:
     notes.append(text)
     say(text)
+
+
+def _warn(notes: list[str], text: str) -> None:
+    notes.append(text)
+    say(f"skprob: warning: {text}")
 
 
 def _read(path: Path, options: Namespace, notes: list[str], *, weather: bool) -> pd.DataFrame:
@@ -78,8 +98,7 @@ def _read(path: Path, options: Namespace, notes: list[str], *, weather: bool) ->
         )
         raise ValueError(f"{path}: {describe(error, prefix)}") from error
     for warning in caught:
-        notes.append(f"{path}: {describe(warning.message, prefix)}")
-        warnings.warn(notes[-1], stacklevel=1)
+        _warn(notes, f"{path}: {describe(warning.message, prefix)}")
     _note(notes, f"{path}: read {count(len(table), 'row')}, {period(table.index)}.")
 
     for name, value in options.where:
@@ -156,19 +175,17 @@ def _choose_columns(
     _note(notes, f"Learning {quote(target)} from {listing(columns, 60)}.")
     if unused:
         _note(notes, f"Not used: {unused}.")
-    if not any(wind.has_speed for wind in find_winds(columns)):
+    if not any(wind.has_speed for wind in _winds(columns)):
         offered = [name for name in history if name != target and objection(name) != "as asked"]
-        if lost := [
-            c for wind in find_winds(offered) if wind.has_speed for c in wind.columns.values()
-        ]:
+        if lost := [c for wind in _winds(offered) if wind.has_speed for c in wind.columns.values()]:
             raise ValueError(
                 f"The history's wind, {listing(lost)}, cannot be used, and there is no other. "
                 "Both files need it, as numbers and under the same names."
             )
-        warnings.warn(
+        _warn(
+            notes,
             "No column is named like a wind (u100, v100, wind_speed, wind_direction), so speeds "
             "at neighbouring hours are not used. Rename them for a better forecast.",
-            stacklevel=1,
         )
     return columns
 
@@ -176,27 +193,59 @@ def _choose_columns(
 def _check_target(column: pd.Series, capacity: float | None) -> pd.Series:
     if not _is_numeric(column):
         raise ValueError(f"The target {quote(column.name)} must be a column of numbers.")
-    y = column.astype(float)
-    values = y[np.isfinite(y)]
-    if values.empty:
+    y = column.astype(float).replace([-np.inf, np.inf], np.nan)
+    if y.isna().all():
         raise ValueError(f"The target {quote(y.name)} has no values.")
-    extent = f"{quote(y.name)} runs from {values.min():g} to {values.max():g}"
     try:
-        clip_to_bounds(values.to_numpy(), (0, capacity))
+        clip_to_bounds(y.dropna().to_numpy(), (0, capacity))
     except ValueError as error:
-        limits = f"outside 0 to {capacity:g}" if capacity else "below 0"
-        raise ValueError(
-            f"{extent}, far {limits}. Give --capacity in the unit of that column, and name any "
-            "code for faulty values with --missing."
-        ) from error
-    if capacity and values.max() < capacity / 5:
-        warnings.warn(f"{extent} only. Is --capacity {capacity:g} in its unit?", stacklevel=1)
+        limits = f"outside 0 to {capacity:.8g}" if capacity else "below 0"
+        statement = f"{extent(y)}, far {limits}."
+        # Values just outside are no fault, since an idle turbine draws power.
+        excess = (y - y.clip(0, capacity)).abs()
+        faulty = y[excess > (capacity or y.abs().max()) / 10].unique()
+        if 0 < len(faulty) <= 3:
+            raise TableError(
+                f"{statement} Are the values out there faulty?",
+                ("missing", [f"{value:.15g}" for value in faulty]),
+            ) from error
+        mend = "Power that is produced must be positive."
+        if capacity and y.max() - capacity > -y.min():
+            mend = "Give --capacity in the unit of that column."
+        raise ValueError(f"{statement} {mend}") from error
     return y
 
 
-def _lacks_weather(X: pd.DataFrame) -> pd.Series:
+def _features(path: Path, table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    X = table.astype(float)
+    infinite = np.isinf(X)
+    if names := listing(X.columns[infinite.any()]):
+        _warn(notes, f"{path}: infinite values of {names} are taken as missing.")
+    return X.mask(infinite)
+
+
+def _without_advice(error: ValueError) -> str:
+    """The cause alone, since the library's mend is an argument that the command does not have."""
+    return re.split(r"(?<=\.) (?:Replace|Tell) ", str(error))[0]
+
+
+def _winds(columns: list[str]) -> list[Wind]:
+    try:
+        return find_winds(columns)
+    except ValueError as error:
+        raise ValueError(f"{_without_advice(error)} Name one of them in --ignore.") from error
+
+
+def _lacks_weather(path: Path, X: pd.DataFrame) -> pd.Series:
     """The rows with no wind speed at all or, if no column is a wind, with no value."""
-    speeds = [wind.read(X)[0] for wind in find_winds(list(X)) if wind.has_speed]
+    winds = _winds(list(X))
+    try:
+        speeds = [speed for speed, _ in (wind.read(X) for wind in winds) if speed is not None]
+    except ValueError as error:
+        raise ValueError(
+            f"{path}: {_without_advice(error)} Name such a value in --missing, or the column in "
+            "--ignore."
+        ) from error
     return pd.Series(np.isnan(np.array(speeds) if speeds else X.to_numpy().T).all(axis=0), X.index)
 
 
@@ -229,29 +278,11 @@ def _keep_rows(
     return kept
 
 
-def _compare(X: pd.DataFrame, X_next: pd.DataFrame, path: Path) -> None:
-    """Point out where the weather file is unlike the history."""
-    if X_next.empty:
-        raise ValueError(f"{path}: no row has a wind to forecast from.")
-    if (X.index.tz is None) != (X_next.index.tz is None):
+def _check_zones(history: pd.DataFrame, future: pd.DataFrame) -> None:
+    if (history.index.tz is None) != (future.index.tz is None):
         raise TableError(
-            f"Only the {'weather file' if X.index.tz is None else 'history'} states a time zone, "
-            "so that of the other is unknown.",
+            f"Only the {'weather file' if history.index.tz is None else 'history'} states a time "
+            "zone, so that of the other is unknown.",
             ("timezone", "UTC"),
             ("timezone", "REGION/CITY"),
         )
-    remarks = []
-    if n_seen := X_next.index.isin(X.index).sum():
-        remarks.append(f"the model is fitted on {n_seen:,} of these times, so do not score them.")
-    outside = (X_next.lt(X.min()) | X_next.gt(X.max())).sum() > X_next.count() / 2
-    if outside.any():
-        names = listing(X.columns[outside])
-        remarks.append(f"most of {names} lies outside the history's range. Is the unit the same?")
-    if (new_gaps := X.columns[X_next.isna().any() & X.notna().all()]).size:
-        n_rows = count(X_next[new_gaps].isna().any(axis=1).sum(), "row")
-        remarks.append(
-            f"{listing(new_gaps)} is missing in {n_rows} but never in the history, so the "
-            "forecast is less sure there than it says."
-        )
-    for remark in remarks:
-        warnings.warn(f"{path}: {remark}", stacklevel=1)

@@ -32,13 +32,13 @@ MODELS: dict[str, Callable[..., Any]] = {
 }
 
 
-def make_model(name: str, capacity: float | None) -> Pipeline:
+def make_model(name: str, capacity: float | None, step: float | None = None) -> Pipeline:
     """A pipeline from weather to power, which gives the same forecast on every run."""
     forecaster = clone(MODELS[name](bounds=(0, capacity)))
     if "random_state" in forecaster.get_params():
         forecaster.set_params(random_state=0)
     if get_tags(forecaster).input_tags.allow_nan:
-        return make_pipeline(WindFeatures(), forecaster)
+        return make_pipeline(WindFeatures(step=step), forecaster)
     # As a DataFrame, so that the forecaster still sees the times.
     imputer = SimpleImputer(keep_empty_features=True).set_output(transform="pandas")
-    return make_pipeline(WindFeatures(), imputer, forecaster)
+    return make_pipeline(WindFeatures(step=step), imputer, forecaster)

@@ -88,7 +88,8 @@ def make_report(
 {_table(format_scores(scores))}
 <p>CRPS judges the whole distribution, in the unit of {target}; lower is better. Skill is the share
 of climatology's CRPS that a model saves. The central {NOMINAL:.0%} interval should cover about
-{NOMINAL:.0%} of the measurements, and be narrow.</p>
+{NOMINAL:.0%} of the measurements, and be narrow. MAE judges the median; RMSE and bias judge the
+mean, and a positive bias is a forecast that is too high.</p>
 <h2>The last days, as forecast by {escape(best)}</h2>
 {_image(fan, "Fan chart of the forecast, with the measurements")}
 <h2>Calibration</h2>

@@ -1,5 +1,6 @@
 """The command, run in this process on small simulated files."""
 
+import os
 import re
 import subprocess
 import sys
@@ -18,7 +19,7 @@ import skprob
 from skprob import Climatology, QuantileGBT, WindFeatures, predict_dist
 from skprob.cli import _demo, _models, main
 from skprob.datasets import make_wind_farms
-from skprob.io import read_quantiles
+from skprob.io import read_quantiles, read_table
 from skprob.metrics import crps
 from skprob.model_selection import backtest
 
@@ -138,6 +139,11 @@ def test_the_suggested_option_settles_a_missing_value(run):
         ({"weather": WEATHER.abs() + 40}, "Is the unit the same"),
         ({"weather": HISTORY[:5]}, "fitted on 5 of these times"),
         ({"history": HISTORY.assign(power=y / 50)}, "Is --capacity 50 in its unit"),
+        ({"history": HISTORY.assign(power=y / 2)}, "For energy"),
+        ({"history": HISTORY.assign(power=y * 1.08)}, "well above --capacity 50"),
+        ({"history": HISTORY.assign(t=y / 4), "weather": WEATHER.assign(t=3)}, "'t' follows"),
+        ({"weather": WEATHER[::3]}, "180 minutes apart, but 60"),
+        ({"weather": WEATHER.assign(u100=[np.inf, *WEATHER["u100"][1:]])}, "infinite.*'u100'"),
         (
             {"history": HISTORY.assign(t=y), "weather": WEATHER.assign(t=[np.nan, *y[:47]])},
             "'t' is missing in 1 row",
@@ -154,12 +160,24 @@ def test_warnings(run, files, message):
     ("line", "files", "status", "message"),
     [
         (FORECAST.replace("h.csv", "no.csv"), {}, 1, "no.csv: No such file"),
-        (FORECAST.replace("power", "pow"), {}, 1, "no column 'pow'.*--target power"),
+        (FORECAST.replace("power", "pow"), {}, 1, "h.csv: .*no column 'pow'.*--target power"),
         (FORECAST.replace("50", "1"), {}, 1, "from 0 to 50, far outside 0 to 1.*--capacity"),
         (FORECAST.replace("50", "50MW"), {}, 2, "not a number above 0"),
         (f"{FORECAST} --levels 10,90", {}, 2, "between 0 and 1"),
         (f"{FORECAST} -o no/f.csv", {}, 2, "no folder 'no'"),
         (f"{FORECAST} -o ./h.csv", {}, 1, "would be overwritten"),
+        (f"{FORECAST} -o f.xls", {}, 1, "cannot be written as .xls"),
+        (f"{FORECAST} -o f.json.gz", {}, 1, "cannot be written as .json"),
+        (f"{BACKTEST} --report r.pdf", {}, 2, "must end in .html"),
+        (FORECAST, {"history": HISTORY.assign(power=-y)}, 1, "must be positive"),
+        (FORECAST, {"history": HISTORY.assign(power=[6553.5, *y[1:-48]])}, 1, "--missing 6553.5"),
+        (FORECAST, {"weather": WEATHER.assign(u100=777)}, 1, r"w.csv.*777\. Name .* --missing"),
+        (
+            FORECAST,
+            {"history": HISTORY.assign(u_100m=y), "weather": WEATHER.assign(u_100m=1)},
+            1,
+            r"same wind\. Name one of them in --ignore",
+        ),
         (f"{FORECAST} --plot fan", {}, 2, "must end in .png"),
         (f"{FORECAST} --ignore nothing", {}, 1, "no column 'nothing'"),
         (f"{FORECAST} --timezone Berlin", {}, 1, "--timezone Europe/Berlin"),
@@ -183,6 +201,53 @@ def test_errors_are_one_line(run, line, files, status, message):
     assert (result.status, result.out) == (status, "")
     assert re.match(f"skprob: error: .*{message}", result.err.splitlines()[-1])
     assert sorted(path.name for path in Path().iterdir()) == ["h.csv", "w.csv"]
+
+
+def test_tidy_files_give_no_warning(run):
+    assert "warning" not in run(FORECAST).err
+
+
+def test_a_column_that_ends_with_the_measurements_is_not_used(run):
+    sheet = TABLE.assign(power=HISTORY["power"], nacelle=HISTORY["power"] ** 0.3)
+    result = run(FORECAST, sheet, sheet)
+    assert "'nacelle' (empty in the weather file)" in result.err
+    assert result.out == run(FORECAST, weather=TABLE).out != ""
+
+
+def test_hourly_weather_after_a_history_of_quarter_hours(run):
+    history = HISTORY[-120:].resample("15min").interpolate()
+    result = run(f"{FORECAST} -o f.csv", history)
+    assert "neighbour" not in result.err
+    model = make_pipeline(WindFeatures(step=1), QuickGBT(bounds=(0, 50), random_state=0))
+    history = read_table("h.csv")
+    expected = predict_dist(model.fit(history[list(WEATHER)], history["power"]), WEATHER)
+    np.testing.assert_allclose(read_quantiles("f.csv").median(), expected.median(), atol=6e-5)
+
+
+def test_an_interruption_keeps_the_old_output(run, monkeypatch):
+    def interrupt(_):
+        raise KeyboardInterrupt
+
+    Path("f.csv").write_text("old")
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", interrupt)
+        assert run(f"{FORECAST} -o f.csv").status == 130
+    assert Path("f.csv").read_text() == "old"
+    assert sorted(path.name for path in Path().iterdir()) == ["f.csv", "h.csv", "w.csv"]
+    assert run(f"{FORECAST} -o f.csv").status == 0
+    assert len(read_quantiles("f.csv")) == 48
+
+
+def test_an_input_is_not_overwritten_under_another_name(run):
+    run("--version")
+    os.link("h.csv", "alias.csv")
+    assert "would be overwritten" in run(f"{FORECAST} -o alias.csv").err
+
+
+def test_durations_as_people_type_them(run):
+    line = f"{BACKTEST} --model climatology"
+    typed = run(f"{line} --step 24H --window 1w --gap 0h")
+    assert typed.out == run(f"{line} --step 24h --window 7D").out != ""
 
 
 def test_backtest_scores_are_those_of_the_library(run):
