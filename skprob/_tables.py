@@ -128,7 +128,8 @@ def column_positions(X: Table, columns: Column | Iterable[Column], parameter: st
     names = column_names(X)
     several = isinstance(columns, Iterable) and not isinstance(columns, str)
     positions = []
-    for column in columns if several else [columns]:  # type: ignore[union-attr]
+    wanted: Any = columns if several else [columns]
+    for column in wanted:
         if names.count(column) > 1:
             raise ValueError(f"{parameter} names {column!r}, which X has twice. Rename one.")
         if column in names:

@@ -48,7 +48,8 @@ def load_gefcom2014(folder: str | PathLike[str], *, farm: int | str | None = Non
 
     folder = Path(folder).expanduser()
     solution = _read(folder, "solution15_W.csv")
-    weather, power = {}, {}
+    weather: dict[str, pd.Series] = {}
+    power = {}
     for number, name in zip(_FARMS, names, strict=True):
         history = _read(folder, f"Task15_W_Zone{number}.csv")
         december = _read(folder, f"TaskExpVars15_W_Zone{number}.csv")

@@ -127,7 +127,8 @@ def make_wind_farms(
 
     farms = list(sites.index)
     suffixes = [f"_{farm}" for farm in farms] if n_farms > 1 else [""]
-    X, raw, weather_models = {}, {}, {}
+    X: dict[str, np.ndarray] = {}
+    raw, weather_models = {}, {}
     columns: dict[str, list[str]] = {farm: [] for farm in farms}
     for rank in range(n_weather_models):
         model = f"nwp{rank + 1}"

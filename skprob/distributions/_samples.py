@@ -186,7 +186,7 @@ def _check_members(values: FloatArray) -> None:
         faulty = ~finite.any(axis=1) | np.isinf(values[rows]).any(axis=1)
         return rows.start + np.flatnonzero(faulty)
 
-    faulty = map_row_chunks(faulty_rows, *values.shape, chunk_values=2**19)
+    faulty = map_row_chunks(faulty_rows, len(values), values.shape[1], chunk_values=2**19)
     if faulty.size:
         raise ValueError(
             f"{faulty.size} rows of values have an infinite member or only NaN, first row "

@@ -126,7 +126,7 @@ def _measured_rows(y: Any, n_rows: int, missing: str) -> np.ndarray:
     target = check_target(y, n_rows, multi_output=True)
     if missing == "raise" and target.shape[1] == 1:
         check_finite(target, "y", "Drop those rows, or pass missing='skip'.")
-    return ~np.isnan(target).all(axis=1)
+    return np.asarray(~np.isnan(target).all(axis=1))
 
 
 def _forecast_fold(

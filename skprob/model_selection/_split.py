@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import timedelta
 from itertools import pairwise
 from numbers import Integral, Number
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from skprob._pickling import VersionedPickle
 from skprob._tables import Column, row_times
 from skprob._validation import IntArray, check_enough_rows
 
-Duration = str | int | timedelta | pd.DateOffset
+Duration: TypeAlias = str | int | timedelta | pd.DateOffset
 
 
 class BlockKFold(VersionedPickle, BaseCrossValidator):

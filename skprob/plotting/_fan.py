@@ -79,13 +79,11 @@ def plot_fan(
     ax = get_axes(ax, figsize=(10, 4))
     name = "Median" if label is None else plain(label)
     (line,) = ax.plot(axis.x, median, color=color, label=name, **_marks(lone, "_"))
-    for rank, width in enumerate(widths):
+    bands = {f"{100 * w:g} %": 0.15 + 0.2 * rank / len(widths) for rank, w in enumerate(widths)}
+    for rank, (text, alpha) in enumerate(bands.items()):
         lower, upper = limits[rank], limits[rank + len(widths)]
-        style: dict[str, Any] = {
-            "color": line.get_color(),
-            "alpha": 0.15 + 0.2 * rank / len(widths),
-        }
-        band = f"{100 * width:g} %" if label is None else None
+        style: dict[str, Any] = {"color": line.get_color(), "alpha": alpha}
+        band = text if label is None else None
         ax.fill_between(axis.x, lower, upper, linewidth=0, label=band, **style)
         if lone.any():
             ax.vlines(axis.x[lone], lower[lone], upper[lone], linewidth=6, **style)
@@ -101,7 +99,13 @@ def plot_fan(
     # Above the axes, since power fills them from bottom to top.
     entries = {text: handle for handle, text in zip(*ax.get_legend_handles_labels(), strict=True)}
     placement: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
-    ax.legend(entries.values(), entries.keys(), ncols=6, frameon=False, **placement)
+    legend = ax.legend(entries.values(), entries.keys(), ncols=6, frameon=False, **placement)
+    # A band is seen through the wider ones, so its swatch must be as dark as all of them.
+    clear = 1.0
+    for text, swatch in zip(entries, legend.legend_handles, strict=True):
+        if swatch is not None and text in bands:
+            clear *= 1 - bands[text]
+            swatch.set_alpha(1 - clear)
     return ax
 
 

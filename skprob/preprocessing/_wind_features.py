@@ -246,7 +246,8 @@ class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
         return RowTimes(table, self._time, self._groups) if self._timed else None
 
     def _features(self, table: pd.DataFrame, times: RowTimes | None, learn: bool) -> pd.DataFrame:
-        speeds, bearings = {}, {}
+        speeds: dict[str, Any] = {}
+        bearings: dict[str, Any] = {}
         for name, wind in self._winds.items():
             speeds[name], bearings[name] = wind.read(table)
         made = [*self._of_each_wind(speeds, bearings), *self._of_heights(speeds, bearings)]

@@ -73,3 +73,10 @@ def test_bad_input():
         plot_fan(forecast_at([0, 0]))
     with pytest.raises(TypeError, match="Distribution first"):
         plot_fan(np.zeros(3), forecast)
+
+
+def test_a_swatch_is_as_dark_as_its_band_over_the_wider_ones():
+    ax = plot_fan(Normal([0.2, 0.5], [0.1, 0.1]), nominal=[0.5, 0.9])
+    wide, narrow = (band.get_alpha() for band in ax.collections)
+    swatches = [patch.get_alpha() for patch in ax.get_legend().get_patches()]
+    assert swatches == pytest.approx([wide, wide + narrow - wide * narrow])

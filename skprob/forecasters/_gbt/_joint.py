@@ -32,7 +32,7 @@ class JointQuantiles(VersionedPickle):
         self.levels = levels
         label, _, _ = training.standardized()
         data = training.binned(label, params)
-        subsets = [data.subset(train).construct() for train, _ in folds]
+        subsets = [data.subset(train.tolist()).construct() for train, _ in folds]
         seeds = rng.integers(2**31 - 1, size=len(folds))
 
         def fit(fold: int) -> tuple[Trend, Trees]:
