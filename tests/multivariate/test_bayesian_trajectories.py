@@ -145,6 +145,13 @@ def test_units_and_the_scale_of_weights_do_not_matter():
     assert_allclose(scaled.predict(speed * 3.6) / 5e4, plain, atol=1e-6)
 
 
+def test_a_storm_beyond_the_training_speeds_is_not_taken_for_a_calm():
+    speed, power = simulate(100)
+    model = quick(bounds=(0, 1)).fit(speed, np.clip(power, 0, 1))
+    assert (model.coef_ @ [1, 60, 60**3] < 0).any()
+    assert model.predict(np.full((1, 6), 60.0)).min() > 0.9
+
+
 def test_weights_count():
     speed, power = simulate(200)
     old = np.arange(200) < 100

@@ -63,7 +63,9 @@ class BayesianTrajectoryForecaster(ForecasterMixin, BaseEstimator):
     ----------
     structure : {"independent_errors", "full", "independent"}, default="independent_errors"
         "full" links neighbouring leads in both coefficients and errors, "independent_errors"
-        in the coefficients only, and "independent" in neither.
+        in the coefficients only, and "independent" in neither. "full" learns much of its slopes
+        from the changes between leads, which weather forecasts often mistime, so its single
+        leads tend to be less accurate.
     copula : bool, default=True
         Take the dependence from a second stage: a banded Gaussian copula of the training rows'
         normal scores. Without it, only "full" gives realistic paths.
@@ -92,6 +94,8 @@ class BayesianTrajectoryForecaster(ForecasterMixin, BaseEstimator):
     coef_draws_ : ndarray of shape (n_draws, n_leads, 3)
     precision_ : ndarray of shape (n_leads, n_leads)
         The posterior mean of :math:`K`.
+    max_speeds_ : ndarray of shape (n_leads,)
+        The highest speed in training. A stronger wind is forecast as this one.
     r_hat_ : float
         The largest split R-hat of the coefficients and log precisions. Above 1.1, `fit` warns
         that the chain has not mixed.
@@ -164,6 +168,7 @@ class BayesianTrajectoryForecaster(ForecasterMixin, BaseEstimator):
         scarce = measured.sum(axis=0).argmin()
         check_enough_rows(measured[:, scarce].sum(), _MIN_ROWS, f"Lead {self.names_[scarce]!r}")
         used = measured.any(axis=1)
+        self.max_speeds_ = np.where(measured, speeds, 0).max(axis=0)
         self._sample(speeds[used], target[used], weights[used])
         return self
 
@@ -173,6 +178,8 @@ class BayesianTrajectoryForecaster(ForecasterMixin, BaseEstimator):
         check_scalar(self.n_scenarios, "n_scenarios", Integral, min_val=1)
         table = as_table(X)
         speeds = self._speeds(table, check_features(self, table, reset=False, allow_nan=True))
+        # Beyond the data the cubic turns down, and would forecast no power for a strong wind.
+        speeds = np.minimum(speeds, self.max_speeds_)
         present, keys = self._present(table), row_keys(table)
         shape = (self.n_scenarios, len(self.names_))
         check_memory((len(table), *shape), "Use fewer scenarios, or a slice of rows at a time.")
