@@ -155,28 +155,40 @@ def plot_sites(
     ax = get_axes(ax, figsize=(6.5, 5.5))
     for (name, chosen), marker in zip(groups.items(), "o^", strict=False):
         ax.scatter(east[chosen], north[chosen], areas[chosen], marker=marker, alpha=0.7, label=name)
-    if len(table) <= _MOST_LABELS:
-        _name_sites(ax, table.index, east, north)
     ax.margins(0.15)
     ax.set_aspect(1 / max(np.cos(np.radians(north.mean())), 0.01), adjustable="datalim")
     ax.ticklabel_format(useOffset=False)
     ax.locator_params(axis="x", nbins=6)
     ax.set(xlabel="Longitude (°)", ylabel="Latitude (°)")
+    if len(table) <= _MOST_LABELS:
+        _name_sites(ax, table.index, east, north)
     return ax if references is None else show_legend(ax)
 
 
 def _name_sites(ax: "Axes", names: pd.Index, east: np.ndarray, north: np.ndarray) -> None:
-    """Write the names, those of close neighbours one below the other."""
-    near = 0.04 * max(np.ptp(east), np.ptp(north))
-    stacks: dict[int, list[str]] = {}
-    for site in np.argsort(-north):
-        close = (
-            i for i in stacks if np.hypot(east[i] - east[site], north[i] - north[site]) <= near
+    """Write the names from north to south, each moved down until it is clear of the others."""
+    ax.autoscale_view()
+    ax.apply_aspect()
+    points = ax.transData.transform(np.column_stack([east, north])) * 72 / ax.figure.dpi
+    size = 8
+    written: list[tuple[float, float, float]] = []
+    for site in np.argsort(-north, kind="stable"):
+        left, own = points[site]
+        right, height = left + 0.65 * size * len(str(names[site])), own
+        for other, start, end in sorted(written, reverse=True):
+            if start < right and left < end and abs(other - height) < 1.3 * size:
+                height = other - 1.3 * size
+        written.append((height, left, right))
+        line = {"arrowstyle": "-", "color": "0.6", "linewidth": 0.5, "relpos": (0, 0.5)}
+        ax.annotate(
+            plain(names[site]),
+            (east[site], north[site]),
+            (12, height - own),
+            textcoords="offset points",
+            va="center",
+            size=size,
+            arrowprops=line if height < own else None,
         )
-        stacks.setdefault(next(close, site), []).append(plain(names[site]))
-    style: dict[str, Any] = {"textcoords": "offset points", "va": "center", "size": "small"}
-    for first, stack in stacks.items():
-        ax.annotate("\n".join(stack), (east[first], north[first]), (10, 0), **style)
 
 
 def _copula_and_axis(model: Any, between: str | None) -> tuple[EllipticalCopula, str]:

@@ -62,6 +62,14 @@ def test_the_map_tells_references_from_targets(model):
         plot_sites(model.sites, ["farm9"])
 
 
+def test_the_names_of_close_sites_do_not_overlap():
+    places = {"latitude": [0, 0, 0.01, -0.2, -0.21, 5], "longitude": [0, 0, 0.02, 0, -0.3, 5]}
+    ax = plot_sites(pd.DataFrame(places, [f"long name {number}" for number in range(6)]))
+    ax.figure.canvas.draw()
+    boxes = [pyplot.Text.get_window_extent(text) for text in ax.texts]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * 6
+
+
 @pytest.mark.parametrize("longitudes", [[179, -179], [359, 1]])
 def test_neighbours_across_a_meridian_stay_together(longitudes):
     ax = plot_sites(pd.DataFrame({"latitude": [0, 1], "longitude": longitudes}))
