@@ -7,18 +7,31 @@ from _gefcom import FARMS, default_pipeline, gefcom
 
 from skprob import BayesianTrajectoryForecaster, CopulaForecaster
 from skprob.datasets import make_wind_farms
-from skprob.metrics import coverage, crps, mae, rmse
+from skprob.distributions import Scenarios
+from skprob.metrics import coverage, crps, energy_score, mae, rmse
 from skprob.model_selection import backtest
 from skprob.preprocessing import to_wide
 
 ROLLING = {"start": "2013-07-01", "step": "7D", "window": "100D", "n_jobs": -1}
 STRUCTURES = ["full", "independent_errors", "independent"]
+RAMP = {"size": 0.2, "within": 3}
 
 
 def scores(y, forecast):
     measures = {"MAE": mae, "RMSE": rmse, "CRPS": crps}
     row = {name: score(y, forecast) for name, score in measures.items()}
-    return row | {"80 % coverage": coverage(y, forecast, 0.8)}
+    return row | {"80 % coverage (%)": 100 * coverage(y, forecast, 0.8)}
+
+
+def path_scores(y, forecast):
+    happened = Scenarios(y.to_numpy()[:, np.newaxis]).ramp_probability(**RAMP)
+    probability = forecast.ramp_probability(**RAMP)
+    return {
+        "energy score": energy_score(y, forecast),
+        "Brier score of a ramp": np.mean((probability - happened) ** 2),
+        "ramps forecast (%)": 100 * probability.mean(),
+        "ramps observed (%)": 100 * happened.mean(),
+    }
 
 
 def accuracy():
@@ -36,23 +49,24 @@ def accuracy():
             )
             name = structure + (", copula" if copula else "")
             forecasts[name] = backtest(model, speed, power, **ROLLING)
-    trees = CopulaForecaster(default_pipeline(), lead_time="hour_ending", random_state=0)
+    trees = CopulaForecaster(default_pipeline(), lead_time="hour_ending", cv=3, random_state=0)
     forecasts["CopulaForecaster(QuantileGBT)"] = backtest(trees, winds, power, **ROLLING)
 
     observed = power.loc[ROLLING["start"] :]
     whole = observed.notna().all(axis=1).to_numpy()
     observed = observed[whole]
     views = {
-        "Table 2: single hours": lambda f: scores(observed, f),
-        "Table 3: the day's sum": lambda f: scores(observed.sum(axis=1), f.total()),
-        "Table 4: the day's peak": lambda f: scores(observed.max(axis=1), f.maximum()),
+        "Single hours (Table 2)": lambda f: scores(observed, f),
+        "The day's sum (Table 3)": lambda f: scores(observed.sum(axis=1), f.total()),
+        "The day's peak (Table 4)": lambda f: scores(observed.max(axis=1), f.maximum()),
+        "Whole paths": lambda f: path_scores(observed, f),
     }
     for title, view in views.items():
         table = pd.DataFrame({name: view(f[whole]) for name, f in forecasts.items()}).T
         show(f"{title}, {len(observed)} days", table.rename_axis("model"), 3)
 
 
-def speed():
+def sampler_speed():
     X, y = make_wind_farms(n_days=300, horizon=72, return_X_y=True, random_state=0)
     X = X.assign(speed=np.hypot(X["u100"], X["v100"]))[["speed", "lead_hours"]]
     X, y = to_wide(X, y, lead_time="lead_hours")
@@ -62,10 +76,10 @@ def speed():
         seconds[structure] = timed(lambda model=model: model.fit(X, y))[1]
     table = pd.DataFrame({"seconds": seconds}).rename_axis("structure")
     show(f"{y.shape[1]} leads, {len(y)} simulated runs, 2,000 draws with the copula", table, 2)
-    target("the sampler takes under 5 s", max(seconds.values()) < 5)
+    target("every structure is fitted in under 5 s", max(seconds.values()) < 5)
 
 
 if __name__ == "__main__":
-    speed()
     accuracy()
+    sampler_speed()
     finish()

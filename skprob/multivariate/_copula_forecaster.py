@@ -197,7 +197,10 @@ class CopulaForecaster(ForecasterMixin, BaseEstimator):
         return self
 
     def with_copula(self, copula: Copula) -> Self:
-        """A copy with another copula, fitted to `pit_`. The marginals are shared, not refitted."""
+        """A copy with another copula, fitted to `pit_`. The marginals are shared, not refitted.
+
+        Rows given to `partial_fit` are not in `pit_`, so the new copula does not learn from them.
+        """
         check_is_fitted(self, "copula_")
         twin = copy(self)
         twin.copula = copula
