@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 from _common import data_folder, finish, show, target
-from sklearn.frozen import FrozenEstimator
+from _stored import stored
 
 from skprob import CopulaForecaster, CopulaUpscaler, Persistence, QuantileGBT, WindFeatures
 from skprob.copulas import IndependenceCopula
@@ -13,6 +13,7 @@ from skprob.datasets import make_wind_farms
 from skprob.metrics import coverage, crps
 
 CRPS, COVERAGE = "CRPS (% of capacity)", "80 % coverage (%)"
+WINDS = "wind_(?:speed|u|v)_100m_farm[0-9]+$|hour"
 VARIANTS = {
     "raw": {"calibrate": False},
     "calibrated": {},
@@ -35,9 +36,13 @@ def average(results):
     return pd.DataFrame(means).T.rename_axis("method")
 
 
-def calibration_helps(table, method="calibrated"):
+def calibration_helps(table):
     miss = (table[COVERAGE] - 80).abs()
-    return table[CRPS][method] < table[CRPS]["raw"] and miss[method] < miss["raw"]
+    return table[CRPS]["calibrated"] < table[CRPS]["raw"] and miss["calibrated"] < miss["raw"]
+
+
+def covers(table, method):
+    return abs(table[COVERAGE][method] - 80) <= 5
 
 
 class Simulation:
@@ -46,26 +51,27 @@ class Simulation:
     def __init__(self):
         farms = make_wind_farms(20, n_days=730, capacity="random", random_state=0)
         self.sites, self.names = farms.sites, list(farms.sites.index)
-        features = {
+        self.features = {
             name: WindFeatures().fit_transform(farms.X[columns]).add_prefix(f"{name}: ")
             for name, columns in farms.columns.items()
         }
-        self.columns = {name: list(table.columns) for name, table in features.items()}
-        X, y = pd.concat(features.values(), axis=1), farms.y
-        self.history = X[:5840], y[:5840]
-        self.X, self.y = X[5840:8760], y[5840:8760]
-        self.X_test, self.y_test = X[8760::5], y[8760::5]
-        self.models = {name: self.train(name, self.columns[name]) for name in self.names}
+        y = farms.y
+        self.y_history, self.y, self.y_test = y[:5840], y[5840:8760], y[8760::5]
+        # The stored forecasts need only the labels of the rows.
+        self.X, self.X_test = farms.X[["lead_hours"]][5840:8760], farms.X[["lead_hours"]][8760::5]
+        later = self.X.index.append(self.X_test.index)
+        self.models = {
+            name: stored(self.forecast(name, self.features[name], later)) for name in self.names
+        }
 
-    def train(self, name, columns):
-        X, y = self.history
+    def forecast(self, name, X, rows):
+        """A farm's share of capacity in `rows`, by a model trained on its own meter."""
+        shares = self.y_history[name] / self.sites["capacity"][name]
         model = QuantileGBT(bounds=(0, 1), n_refinements=0, random_state=0)
-        return FrozenEstimator(model.fit(X[columns], y[name] / self.sites["capacity"][name]))
+        return model.fit(X.loc[shares.index], shares).predict_dist(X.loc[rows])
 
     def upscaler(self, references, **params):
-        model = CopulaUpscaler(
-            self.models, self.sites, columns=self.columns, random_state=0, **params
-        )
+        model = CopulaUpscaler(self.models, self.sites, random_state=0, **params)
         return model.fit(self.X, self.y[references])
 
     def judge_total(self, forecast):
@@ -87,25 +93,27 @@ def single_targets(farms):
             forecast = farms.upscaler(references, **params).predict_dist(farms.X_test, sites)
             for name, capacity in sites["capacity"].items():
                 results[method].append(judge(farms.y_test[name], forecast.marginal(name), capacity))
-        # The first features of a farm are its winds' speeds and directions.
-        theirs = [column for name in references for column in farms.columns[name][:6]]
+        theirs = pd.concat(
+            [farms.features[name].filter(regex=WINDS) for name in references], axis=1
+        )
         for name, capacity in sites["capacity"].items():
-            for method, model, columns in (
-                (distant, farms.train(name, theirs), theirs),
-                (own, farms.models[name], farms.columns[name]),
+            for method, forecast in (
+                (distant, farms.forecast(name, theirs, farms.X_test.index)),
+                (own, farms.models[name].predict_dist(farms.X_test)),
             ):
-                forecast = model.predict_dist(farms.X_test[columns])
                 results[method].append(judge(farms.y_test[name] / capacity, forecast, 1))
     table = average(results)
     show("Experiment 1 (simulated): one target from five references, mean of 20 setups", table, 3)
-    target("experiment 1: calibration improves CRPS and coverage", calibration_helps(table))
-    target("experiment 1: coverage within 5 points", abs(table[COVERAGE]["calibrated"] - 80) <= 5)
-    excess = table[CRPS]["calibrated"] / table[CRPS][own] - 1
-    target(f"within 5 % of the target's own model: {excess:+.0%}", excess <= 0.05, required=False)
+    target("for one target, calibration improves CRPS and coverage", calibration_helps(table))
+    target("one target's coverage is within 5 points of 80 %", covers(table, "calibrated"))
+    for method in (own, distant):
+        excess = table[CRPS]["calibrated"] / table[CRPS][method] - 1
+        claim = f'the calibrated CRPS is within 5 % of "{method}" ({100 * excess:+.1f} %)'
+        target(claim, excess <= 0.05, required=False)
 
 
 def metered_total(farms):
-    model = CopulaForecaster(farms.models, columns=farms.columns, sites=farms.sites, random_state=0)
+    model = CopulaForecaster(farms.models, sites=farms.sites, random_state=0)
     model.fit(farms.X, farms.y)
     models = {"Gaussian copula": model, "independence": model.with_copula(IndependenceCopula())}
     table = average(
@@ -115,26 +123,22 @@ def metered_total(farms):
         }
     )
     show("Experiment 2 (simulated): the total of 20 references", table, 3)
-    covered = table[COVERAGE]["Gaussian copula"]
-    target("experiment 2: coverage within 5 points", abs(covered - 80) <= 5)
+    target("the metered total's coverage is within 5 points", covers(table, "Gaussian copula"))
 
 
 def mixed_total(farms):
-    local = "calibrated, local variation"
-    results = {"raw": [], "calibrated": [], local: []}
+    common = "calibrated, no local variation"
+    results = {"raw": [], "calibrated": [], common: []}
     for references in (farms.names[:10], farms.names[10:], farms.names[::2], farms.names[1::2]):
         raw, model = farms.upscaler(references, calibrate=False), farms.upscaler(references)
         results["raw"].append(farms.judge_total(raw.predict_total(farms.X_test)))
         results["calibrated"].append(farms.judge_total(model.predict_total(farms.X_test)))
-        model.set_params(local_variation=True)
-        results[local].append(farms.judge_total(model.predict_total(farms.X_test)))
+        model.set_params(local_variation=False)
+        results[common].append(farms.judge_total(model.predict_total(farms.X_test)))
     table = average(results)
     show("Experiment 3 (simulated): 10 references and 10 targets, mean of 4 setups", table, 3)
-    for method in ("calibrated", local):
-        required, claim = method == local, f"experiment 3, {method}:"
-        helps, covers = calibration_helps(table, method), abs(table[COVERAGE][method] - 80) <= 5
-        target(f"{claim} improves CRPS and coverage", helps, required=required)
-        target(f"{claim} coverage within 5 points", covers, required=required)
+    target("for the mixed total, calibration improves CRPS and coverage", calibration_helps(table))
+    target("the mixed total's coverage is within 5 points", covers(table, "calibrated"))
 
 
 def new_zealand():
@@ -168,7 +172,7 @@ def new_zealand():
         for method in ("raw", "calibrated")
     }
     show("New Zealand by farm, in %", pd.DataFrame(by_farm, sites.index), 3)
-    target("New Zealand: calibration improves CRPS and coverage", calibration_helps(table))
+    target("in New Zealand, calibration improves CRPS and coverage", calibration_helps(table))
 
 
 if __name__ == "__main__":

@@ -54,19 +54,21 @@ def main():
     _, two_days = timed(lambda: model.predict_total(X[:48]), repeats=3)
     _, year = timed(lambda: model.predict_total(X))
     memory = peak_gigabytes()
-    model.set_params(local_variation=True)
-    _, with_local = timed(lambda: model.predict_total(X[:48]), repeats=3)
+    model.set_params(local_variation=False)
+    _, without = timed(lambda: model.predict_total(X[:48]), repeats=3)
 
     seconds = {
         "fit with calibration: 20 farms, a year": calibration,
         "total of 100 references and 400 targets: 48 hours": two_days,
-        "the same with local variation": with_local,
+        "the same without local variation": without,
         "total of 100 references and 400 targets: a year": year,
     }
     table = pd.DataFrame({"seconds": seconds}).rename_axis("task")
-    show(f"1,000 scenarios; the process peaked at {memory:.2f} GB", table, digits=3)
+    show(
+        f"Simulated farms, 1,000 scenarios; the process peaked at {memory:.2f} GB", table, digits=3
+    )
     target("the calibration of 20 farms and a year takes under 30 s", calibration < 30)
-    target("the total of 500 farms and 48 hours takes under 2 s", max(two_days, with_local) < 2)
+    target("the total of 500 farms and 48 hours takes under 2 s", two_days < 2)
     target("a year of it stays under 1 GB", memory < 1)
     finish()
 

@@ -11,7 +11,7 @@ from skprob.distributions import Quantiles
 from skprob.distributions._quantiles import widest_bounds
 from skprob.model_selection import OutOfFold
 from skprob.multivariate._calibration import LEVELS, Cases, calibrated, fit_calibration
-from skprob.multivariate._coupling import RankedScenarios
+from skprob.multivariate._coupling import member_quantiles
 from skprob.multivariate._references import on_rows
 from skprob.multivariate._upscaling import distance_weights
 
@@ -85,7 +85,7 @@ class LeaveOneOut:
                 weights, distance = distance_weights(
                     self.distances, radius, usable[:, np.newaxis] & others
                 )
-                quantiles = RankedScenarios(weights @ references).quantiles(levels)
+                quantiles = member_quantiles(weights @ references, levels)
                 results.append((quantiles[usable], distance[usable]))
             return results
 

@@ -1,7 +1,7 @@
 """A farm's forecast, with forecasts of its turbines among the features."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any, Self
 
 import numpy as np
@@ -19,7 +19,6 @@ from skprob._tables import (
     Table,
     check_table,
     column_names,
-    column_positions,
     row_index,
     take_rows,
 )
@@ -34,7 +33,6 @@ from skprob._validation import (
 from skprob.base import (
     ForecasterMixin,
     check_forecaster,
-    final_estimator,
     fit_clone,
     predict_dist,
     seeded,
@@ -54,6 +52,10 @@ from skprob.multivariate._marginals import (
     take_columns,
 )
 
+# Parameters that point at columns of X, or that hold models which may.
+_COLUMN_PARAMETERS = {"lead_time", "time", "column", "columns", "local_columns", "circular"}
+_NESTING_PARAMETERS = {"steps", "estimators", "param_grid", "param_distributions"}
+
 
 class TurbineStackingForecaster(ForecasterMixin, BaseEstimator):
     r"""The distribution of a farm's power, with point forecasts of its turbines as features.
@@ -64,7 +66,8 @@ class TurbineStackingForecaster(ForecasterMixin, BaseEstimator):
     All of this is trained on out-of-fold forecasts. Only ``X`` is needed to predict.
 
     Put :class:`WindFeatures` in front of this estimator, so that the turbines' models share its
-    features. A pipeline or search as `estimator` may need any column of ``X``, and gets them all.
+    features. An `estimator` that names columns of ``X``, such as its lead time, gets them all; so
+    does a pipeline or a search.
 
     Parameters
     ----------
@@ -78,10 +81,7 @@ class TurbineStackingForecaster(ForecasterMixin, BaseEstimator):
     columns : dict, optional
         ``{turbine: [columns of X]}``. By default each turbine sees all.
     min_importance : float, default=0.001
-        The least share of the gain that keeps a feature. With 0 all are kept. :math:`z` and the
-        columns in `passthrough` always are.
-    passthrough : str, int or list, optional
-        Columns of ``X`` that `estimator` needs by name, such as its lead time.
+        The least share of the gain that keeps a feature. With 0 all are kept; :math:`z` always is.
     cv : int, splitter or iterable of splits, optional
         The folds of the turbines' models; by default five blocks.
     random_state : int, RandomState or Generator, optional
@@ -130,7 +130,6 @@ class TurbineStackingForecaster(ForecasterMixin, BaseEstimator):
         total: Hashable | None = None,
         columns: Mapping[Hashable, Sequence[Column]] | None = None,
         min_importance: float = 0.001,
-        passthrough: Column | Sequence[Column] | None = None,
         cv: Any = None,
         random_state: Seed = None,
         n_jobs: int | None = None,
@@ -141,7 +140,6 @@ class TurbineStackingForecaster(ForecasterMixin, BaseEstimator):
         self.total = total
         self.columns = columns
         self.min_importance = min_importance
-        self.passthrough = passthrough
         self.cv = cv
         self.random_state = random_state
         self.n_jobs = n_jobs
@@ -155,10 +153,7 @@ class TurbineStackingForecaster(ForecasterMixin, BaseEstimator):
         turbines, farm = self._split(table, y)
         weights = check_weights(sample_weight, len(table))
         self.columns_ = output_columns(table, self.columns, list(turbines))
-        needed = [] if self.passthrough is None else self.passthrough
-        kept = column_positions(table, needed, "passthrough")
-        if final_estimator(self.estimator) is not self.estimator:
-            kept = list(range(table.shape[1]))
+        needs_all = _names_columns(self.estimator)
         seed = draw_seed(self.random_state)
 
         forecasts = self._fit_turbines(
@@ -176,7 +171,8 @@ class TurbineStackingForecaster(ForecasterMixin, BaseEstimator):
         gains = ranking.fit(stacked, farm, weights).feature_importances_
         self.importances_ = pd.Series(gains, [*column_names(table), *self._added_names()])
         self.support_ = gains >= self.min_importance
-        self.support_[[*kept, -1]] = True
+        self.support_[: table.shape[1]] |= needs_all
+        self.support_[-1] = True
         chosen = take_columns(stacked, np.flatnonzero(self.support_).tolist())
         self.estimator_ = fit_clone(seeded(self.estimator, seed), chosen, farm, weights)
         return self
@@ -261,6 +257,27 @@ class TurbineStackingForecaster(ForecasterMixin, BaseEstimator):
         tags = joint_tags(super().__sklearn_tags__(), models)
         tags.target_tags.single_output = True
         return tags
+
+
+def _names_columns(estimator: Any) -> bool:
+    """Whether dropping a column of X could take one that the estimator needs, or shift it."""
+    named = False
+    for path, value in estimator.get_params().items():
+        name = path.rpartition("__")[2]
+        if name in _COLUMN_PARAMETERS and value is not None:
+            if any(isinstance(each, Integral) and int(each) < 0 for each in _listed(value)):
+                raise ValueError(
+                    f"The estimator's {path} counts columns from the right, where the turbines' "
+                    "forecasts are added. Give a name, or a position from the left."
+                )
+            named = True
+        by_column = name == "feature_weights" and not isinstance(value, str | None)
+        named |= by_column or name in _NESTING_PARAMETERS
+    return named
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if pd.api.types.is_list_like(value) else [value]
 
 
 def _small_trees(**params: Any) -> QuantileGBT:

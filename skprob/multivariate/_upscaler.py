@@ -31,15 +31,11 @@ from skprob.distributions._rows import check_same_order
 from skprob.distributions._scenarios import output_positions
 from skprob.multivariate._copula_forecaster import CopulaForecaster
 from skprob.multivariate._drawing import ScenarioDraw
+from skprob.multivariate._field import gaussian_field
 from skprob.multivariate._leave_one_out import LeaveOneOut, learning_rows
 from skprob.multivariate._marginals import joint_tags, output_columns, output_names
 from skprob.multivariate._references import forecast_blocks, status_positions, usable_references
-from skprob.multivariate._upscaling import (
-    Calibration,
-    Upscaling,
-    local_fields,
-    power_length_scale,
-)
+from skprob.multivariate._upscaling import Calibration, Upscaling, power_length_scale
 
 
 class CopulaUpscaler(ForecasterMixin, BaseEstimator):
@@ -53,7 +49,7 @@ class CopulaUpscaler(ForecasterMixin, BaseEstimator):
 
     where the effective distance :math:`\bar d` is the weighted mean of :math:`d`. Quantile
     regression learns :math:`\theta` for each level from the references, each upscaled from the
-    others out of fold. The scenarios take the calibrated values and keep their ranks.
+    others out of fold. The scenarios take the calibrated values in the order of their ranks.
 
     Parameters
     ----------
@@ -67,11 +63,11 @@ class CopulaUpscaler(ForecasterMixin, BaseEstimator):
         :math:`r` in km. "auto" takes the radius with the lowest leave-one-out CRPS.
     calibrate : bool, default=True
         It takes two references or more.
-    local_variation : bool, default=False
+    local_variation : bool, default=True
         Rank a target's scenarios after adding its own departure from the references, which is
-        alike only at nearby targets. Each target's distribution stays the same. **Set it for
-        totals**: otherwise the spread that calibration adds is common to all targets, and a sum
-        of many is too wide.
+        alike only at nearby targets. With False they keep the ranks of the weighted mean, as in
+        the paper. Each target's distribution is the same either way, but with False the spread
+        that calibration adds is common to all targets, and a total of many is too wide.
     copula : Copula, optional
         By default ``GaussianCopula()``.
     columns : dict, optional
@@ -116,7 +112,7 @@ class CopulaUpscaler(ForecasterMixin, BaseEstimator):
     >>> from skprob import Climatology, CopulaUpscaler
     >>> from skprob.datasets import make_wind_farms
     >>> farms = make_wind_farms(6, n_days=10, capacity="random", random_state=1)
-    >>> model = CopulaUpscaler(Climatology(bounds=(0, 1)), farms.sites, local_variation=True)
+    >>> model = CopulaUpscaler(Climatology(bounds=(0, 1)), farms.sites)
     >>> model = model.fit(farms.X, farms.y[["farm1", "farm2", "farm3", "farm4"]])
     >>> model.predict_dist(farms.X[:24])
     Scenarios(rows=24, scenarios=1000, outputs=6)
@@ -131,7 +127,7 @@ class CopulaUpscaler(ForecasterMixin, BaseEstimator):
         *,
         radius: float | str = 50,
         calibrate: bool = True,
-        local_variation: bool = False,
+        local_variation: bool = True,
         copula: Copula | None = None,
         columns: Mapping[Hashable, Sequence[Column]] | None = None,
         status: Mapping[Hashable, Column] | None = None,
@@ -262,18 +258,15 @@ class CopulaUpscaler(ForecasterMixin, BaseEstimator):
         check_is_fitted(self, "forecaster_")
         table = self.sites_ if sites is None else check_sites(sites)
         labels = list(table.index)
-        chosen = output_positions(labels, labels if names is None else names)
+        table = table.iloc[output_positions(labels, labels if names is None else names)]
         references = self.sites_.loc[self.references_]
-        calibration = fields = None
+        calibration = field = None
         if self.calibration_ is not None:
             calibration = Calibration(self.calibration_, self.distance_range_, self.bounds_)
             if self.local_variation:
-                # Drawn for the whole table, so that the totals of its parts add up.
-                at_references, at_sites = local_fields(
-                    references, table, self.length_scale_, self.n_scenarios, self.forecaster_.seed_
-                )
-                fields = at_references, at_sites[chosen]
-        return Upscaling(references, table.iloc[chosen], self.radius_, calibration, fields)
+                places, seed = pd.concat([references, table]), self.forecaster_.seed_
+                field = gaussian_field(places, self.length_scale_, self.n_scenarios, seed)
+        return Upscaling(references, table, self.radius_, calibration, field)
 
     def _draw(self, X: Any, upscaling: Upscaling, *, total: bool) -> FloatArray:
         table, fitted = check_table(self, X, reset=False), self.forecaster_

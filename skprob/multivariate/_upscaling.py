@@ -1,6 +1,7 @@
 """From the scenarios of reference farms to those of other places. Power is a share of capacity."""
 
 import warnings
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,13 +11,14 @@ from scipy.special import softmax
 
 from skprob._parallel import row_chunks
 from skprob._sites import site_distances
-from skprob._validation import FloatArray, IntArray, check_memory
-from skprob.copulas._correlation import exponential, fit_length_scale, pair_correlations, pair_sums
+from skprob._validation import FloatArray, IntArray
+from skprob.copulas._correlation import fit_length_scale, pair_correlations, pair_sums
 from skprob.multivariate._calibration import calibrated
-from skprob.multivariate._coupling import RankedScenarios
+from skprob.multivariate._coupling import couple, member_quantiles
 
 _SAME_PLACE = 1.0  # km
 _FAR = 1.5  # Times the largest effective distance in calibration.
+_CHUNK_VALUES = 2**17
 
 
 def distance_weights(
@@ -40,27 +42,21 @@ def power_length_scale(
     return fit_length_scale(*pair_correlations(pair_sums(shares - means, weights)), distances)
 
 
-def local_fields(
-    references: pd.DataFrame, sites: pd.DataFrame, length_scale: float, n_scenarios: int, seed: int
-) -> tuple[FloatArray, FloatArray]:
-    """Draws of one Gaussian field at the references and at the sites, each (n, n_scenarios)."""
-    places = pd.concat([references, sites], ignore_index=True)
-    check_memory((4, len(places), len(places)), "Merge sites that lie close together.")
-    correlation = exponential(site_distances(places), length_scale)
-    # The small term lets sites share a place.
-    factor = np.linalg.cholesky(correlation + 1e-8 * np.eye(len(places)))
-    # A stream apart from the copula's, which has the same seed.
-    rng = np.random.default_rng(seed).spawn(1)[0]
-    field = factor @ rng.standard_normal((len(places), n_scenarios))
-    return field[: len(references)], field[len(references) :]
-
-
 class Calibration(NamedTuple):
     """The coefficients by level, and the limits of the distance and of the result."""
 
     coefficients: pd.DataFrame
     distance_range: Any
     bounds: Any
+
+
+class _Batch(NamedTuple):
+    """Targets that are upscaled together, and what is the same for them in many rows."""
+
+    targets: IntArray
+    weights: FloatArray
+    distance: FloatArray
+    departure: FloatArray | None
 
 
 class Upscaling:
@@ -72,9 +68,11 @@ class Upscaling:
         sites: pd.DataFrame,
         radius: float,
         calibration: Calibration | None,
-        fields: tuple[FloatArray, FloatArray] | None,
+        field: FloatArray | None,
     ) -> None:
-        self.sites, self.radius, self.fields = sites, radius, fields
+        self.sites, self.radius = sites, radius
+        # The draws of the local variation: at the references, and at the sites.
+        self.fields = None if field is None else np.split(field, [len(references)])
         self.distances = site_distances(sites, references)
         self.capacity = sites["capacity"].to_numpy()
         # Each site's position among the references; -1 for a target.
@@ -110,51 +108,60 @@ class Upscaling:
 
         `usable[rows]` is ``(n, n_references)``. A reference that is not is upscaled like a target.
         """
-        references, sound = paths.transpose(0, 2, 1), usable[rows]
-        power = np.empty((len(paths), 1 if total else len(self.sites), paths.shape[1]))
-        for part in row_chunks(len(paths), len(self.sites) * paths.shape[1], 2**17):
-            shares = self._shares(references[part], sound[part])
-            if total:
-                power[part, 0] = self.capacity @ shares
-            else:
-                power[part] = self.capacity[:, np.newaxis] * shares
+        references, n_scenarios = paths.transpose(0, 2, 1), paths.shape[1]
+        power = np.zeros((len(paths), 1 if total else len(self.sites), n_scenarios))
+        patterns, pattern_of_row = np.unique(usable[rows], axis=0, return_inverse=True)
+        for number, sound in enumerate(patterns):
+            alike = np.flatnonzero(pattern_of_row == number)
+            for part, sites, shares in self._shares(references, alike, sound):
+                if total:
+                    power[part, 0] += self.capacity[sites] @ shares
+                else:
+                    power[np.ix_(part, sites)] = self.capacity[sites, np.newaxis] * shares
         return power.transpose(0, 2, 1)
 
-    def _shares(self, references: FloatArray, usable: NDArray[np.bool_]) -> FloatArray:
-        direct = (self.own >= 0) & usable[:, self.own]
-        targets = np.flatnonzero(~direct.all(axis=0))
-        shares = np.empty((len(references), len(self.own), references.shape[2]))
-        if targets.size:
-            shares[:, targets] = self._upscale(references, usable, targets)
-        rows, sites = np.nonzero(direct)
-        shares[rows, sites] = references[rows, self.own[sites]]
-        return shares
+    def _shares(
+        self, references: FloatArray, rows: IntArray, usable: NDArray[np.bool_]
+    ) -> Iterator[tuple[IntArray, IntArray, FloatArray]]:
+        """Rows, sites and their scenarios, in pieces. All `rows` have the `usable` references."""
+        direct = (self.own >= 0) & usable[self.own]
+        metered, targets = np.flatnonzero(direct), np.flatnonzero(~direct)
+        n_scenarios = references.shape[2]
+        batches = [
+            self._batch(targets[chunk], usable)
+            for chunk in row_chunks(len(targets), n_scenarios, _CHUNK_VALUES)
+            if targets.size
+        ]
+        for chunk in row_chunks(len(rows), len(self.sites) * n_scenarios, _CHUNK_VALUES):
+            paths = references[rows[chunk]]
+            yield rows[chunk], metered, paths[:, self.own[metered]]
+            for batch in batches:
+                yield rows[chunk], batch.targets, self._upscale(paths, batch)
 
-    def _upscale(
-        self, references: FloatArray, usable: NDArray[np.bool_], targets: IntArray
-    ) -> FloatArray:
-        patterns = usable[:1] if (usable == usable[0]).all() else usable
-        weights, distance = distance_weights(
-            self.distances[targets], self.radius, patterns[:, np.newaxis]
-        )
-        upscaled = weights @ references
+    def _batch(self, targets: IntArray, usable: NDArray[np.bool_]) -> _Batch:
+        weights, distance = distance_weights(self.distances[targets], self.radius, usable)
+        if self.fields is None:
+            return _Batch(targets, weights, distance, None)
+        # A site departs from its references as the field departs from their weighted mean.
+        departure = self.fields[1][targets] - weights @ self.fields[0]
+        # The floor is for a site in the place of its only reference, which does not depart.
+        departure /= np.maximum(departure.std(axis=1, keepdims=True), 1e-3)
+        return _Batch(targets, weights, distance, departure)
+
+    def _upscale(self, references: FloatArray, batch: _Batch) -> FloatArray:
+        upscaled = batch.weights @ references
         if self.calibration is None:
             # Rounding in the weights must not move a point mass, at capacity for one.
             limits = references.min(axis=1, keepdims=True), references.max(axis=1, keepdims=True)
             return np.clip(upscaled, *limits)
         table, distance_range, bounds = self.calibration
         levels, coefficients = table.index.to_numpy(), table.to_numpy()
-        ranked = RankedScenarios(upscaled)
-        raw = ranked.quantiles(levels)
-        quantiles = calibrated(raw, np.clip(distance, *distance_range), coefficients, bounds)
-        if self.fields is not None:
-            # A site departs from its references as the field departs from their weighted mean.
-            departure = self.fields[1][targets] - weights @ self.fields[0]
-            departure /= np.sqrt(np.einsum("...k,...k", departure, departure))[..., np.newaxis]
+        raw = member_quantiles(upscaled, levels)
+        quantiles = calibrated(raw, np.clip(batch.distance, *distance_range), coefficients, bounds)
+        if batch.departure is not None:
             added = np.maximum(_variance(quantiles, levels) - _variance(raw, levels), 0)
-            upscaled += np.sqrt(added * upscaled.shape[2])[..., np.newaxis] * departure
-            ranked = RankedScenarios(upscaled)
-        return ranked.couple(quantiles, levels)
+            upscaled += np.sqrt(added)[..., np.newaxis] * batch.departure
+        return couple(upscaled, quantiles, levels)
 
 
 def _variance(quantiles: FloatArray, levels: FloatArray) -> FloatArray:

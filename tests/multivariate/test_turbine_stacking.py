@@ -10,7 +10,13 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from skprob import Climatology, ParametricForecaster, QuantileGBT, TurbineStackingForecaster
+from skprob import (
+    Climatology,
+    ParametricForecaster,
+    Persistence,
+    QuantileGBT,
+    TurbineStackingForecaster,
+)
 from skprob.metrics import coverage, crps, total_crps, total_crps_scorer
 
 RNG = np.random.default_rng(0)
@@ -45,8 +51,15 @@ def test_recovers_the_distribution_of_the_sum(model):
 def test_selects_by_importance(model):
     assert model.importances_.idxmax() == "forecast_total"
     assert "noise" not in model.estimator_.feature_names_in_
-    kept = stacking(min_importance=1, passthrough="noise").fit(X, Y).estimator_
-    assert list(kept.feature_names_in_) == ["noise", "forecast_total"]
+    kept = stacking(min_importance=1).fit(X, Y).estimator_
+    assert list(kept.feature_names_in_) == ["forecast_total"]
+
+
+@pytest.mark.parametrize("column", ["noise", 2])
+def test_an_estimator_finds_the_column_that_it_names(column):
+    fitted = stacking(min_importance=1).set_params(estimator=Persistence(column)).fit(X, Y)
+    alone = Persistence(column).fit(X, Y.sum(axis=1))
+    np.testing.assert_allclose(fitted.predict(X_TEST), alone.predict(X_TEST))
 
 
 def test_a_pipeline_gets_every_column():
@@ -97,7 +110,7 @@ def test_total_crps_judges_the_farm_on_complete_rows(model):
     [
         ({"total": "meter"}, X, Y, "must be a column of y"),
         ({"min_importance": 5}, X, Y, "min_importance"),
-        ({"passthrough": "lead"}, X, Y, "passthrough names 'lead'"),
+        ({"estimator__lead_time": -1}, X, Y, "from the right"),
         ({}, X.assign(forecast_a=1), Y, "'forecast_a' would occur twice"),
         ({}, X, Y.assign(a=np.nan), "no measurement of 'a'"),
         ({}, X, Y.assign(a=Y["a"][:250], b=Y["b"][250:]), "total is known"),
@@ -108,7 +121,7 @@ def test_total_crps_judges_the_farm_on_complete_rows(model):
 )
 def test_bad_input(params, table, y, message):
     with pytest.raises(ValueError, match=message):
-        stacking(**params).fit(table, y)
+        stacking().set_params(**params).fit(table, y)
 
 
 @parametrize_with_checks(

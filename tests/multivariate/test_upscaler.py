@@ -50,7 +50,7 @@ def raw():
 
 @pytest.fixture(scope="module")
 def model():
-    return upscaler().fit(X, Y)
+    return upscaler(local_variation=False).fit(X, Y)
 
 
 @pytest.fixture(scope="module")
@@ -97,13 +97,23 @@ def test_calibration_mends_the_targets(raw, model):
     np.testing.assert_array_equal(after.values.max(axis=(0, 1)), SITES["capacity"][TARGETS])
 
 
-@pytest.mark.xfail(reason="The total covers 72 % on these farms.")
-def test_local_variation_keeps_the_marginals_and_mends_the_total(model, local):
-    common, varied = model.predict_dist(X_TEST), local.predict_dist(X_TEST)
-    np.testing.assert_array_equal(np.sort(common.values, axis=1), np.sort(varied.values, axis=1))
-    total = Y_TEST.sum(axis=1)
-    assert coverage(total, varied.total()) == pytest.approx(0.8, abs=0.06)
-    assert coverage(total, common.total()) > coverage(total, varied.total()) + 0.04
+def test_local_variation_keeps_each_sites_distribution(model, local):
+    common, varied = (each.predict_dist(X_TEST[:50]).values for each in (model, local))
+    np.testing.assert_array_equal(np.sort(common, axis=1), np.sort(varied, axis=1))
+    assert np.abs(common - varied).max() > 1
+
+
+def test_totals_have_the_true_spread_where_the_references_forecasts_are_exact():
+    rng, sites = np.random.default_rng(0), SITES.assign(capacity=1.0)
+    near, far = (np.exp(-site_distances(sites) / scale) for scale in (100, 300))
+    signal = 0.5 + 0.1 * rng.multivariate_normal(np.zeros(16), far, 2000)
+    error = 0.05 * rng.multivariate_normal(np.zeros(16), near, 2000)
+    table, power = (pd.DataFrame(values, columns=NAMES) for values in (signal, signal + error))
+    fitted = upscaler(sites=sites, n_scenarios=200).fit(table[:600], power[:600][REFERENCES])
+    total = power[600:].sum(axis=1)
+    assert coverage(total, fitted.predict_total(table[600:])) == pytest.approx(0.8, abs=0.05)
+    fitted.set_params(local_variation=False)
+    assert coverage(total, fitted.predict_total(table[600:])) > 0.88
 
 
 @pytest.mark.parametrize("fixture", ["raw", "model", "local"])
@@ -124,7 +134,9 @@ def test_blocks_do_not_cut_a_model_off_from_neighbouring_rows(monkeypatch):
     np.testing.assert_array_equal(fitted.predict_total(X_TEST[:30]).values, whole)
 
 
-def test_a_new_portfolio_needs_no_refit(model):
+@pytest.mark.parametrize("fixture", ["model", "local"])
+def test_a_new_portfolio_needs_no_refit(fixture, request):
+    model = request.getfixturevalue(fixture)
     sites = SITES.loc[["farm9", "farm1", "farm10"]].rename(index={"farm9": "new"})
     sites["capacity"] *= 2
     expected = 2 * model.predict_dist(X_TEST[:9]).select(["farm9", "farm1", "farm10"]).values
@@ -137,6 +149,13 @@ def test_targets_may_share_a_place_with_each_other_and_a_reference(local):
     sites = SITES.loc[["farm9", "farm9", "farm1"]].set_axis(["a", "b", "c"])
     values = local.predict_dist(X_TEST[:9], sites).values
     assert np.abs(values[:, :, 0] - values[:, :, 1]).mean() < 1e-3 * sites["capacity"]["a"]
+
+
+def test_a_target_in_the_place_of_its_only_reference_has_its_ranks(local):
+    sites = SITES.loc[["farm1", "farm1"]].set_axis(["farm1", "twin"])
+    alone = X_TEST[:9].assign(**dict.fromkeys(REFERENCES[1:], np.nan))
+    own, twin = local.predict_dist(alone, sites).values.transpose(2, 0, 1)
+    assert (np.diff(np.take_along_axis(twin, np.lexsort((twin, own)), axis=1)) >= 0).all()
 
 
 @pytest.mark.parametrize("flagged", [True, False])

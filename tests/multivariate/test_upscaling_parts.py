@@ -8,8 +8,11 @@ from hypothesis.extra.numpy import arrays
 from scipy.special import ndtri
 from sklearn.linear_model import QuantileRegressor
 
+from skprob.datasets import make_wind_farms
+from skprob.multivariate import site_distances
 from skprob.multivariate._calibration import Cases, calibrated, fit_calibration
-from skprob.multivariate._coupling import RankedScenarios
+from skprob.multivariate._coupling import couple, member_quantiles
+from skprob.multivariate._field import gaussian_field
 from skprob.multivariate._upscaling import distance_weights
 
 LEVELS = np.array([0.1, 0.5, 0.9])
@@ -23,13 +26,23 @@ eighths = st.integers(-16, 16).map(lambda count: count / 8)
 )
 def test_coupling_gives_each_rank_its_quantile(values, quantiles):
     quantiles, size = np.sort(quantiles), values.shape[1]
-    ranked = RankedScenarios(values)
-    coupled = ranked.couple(quantiles, LEVELS)
+    coupled = couple(values, quantiles, LEVELS)
     for old, new, knots in zip(values, coupled, quantiles, strict=True):
         expected = np.interp((np.arange(size) + 0.5) / size, LEVELS, knots)
         np.testing.assert_allclose(new[np.lexsort((new, old))], expected, atol=1e-12)
-    members = np.sort(values)[:, (LEVELS * size).astype(int)]
-    np.testing.assert_allclose(ranked.quantiles(LEVELS), members, atol=1e-12)
+
+
+def test_member_quantiles_invert_the_empirical_distribution():
+    values = np.random.default_rng(0).random((2, 37))
+    expected = np.quantile(values, LEVELS, axis=1, method="inverted_cdf").T
+    np.testing.assert_array_equal(member_quantiles(values, LEVELS), expected)
+
+
+def test_the_field_has_an_exponential_correlation_and_depends_on_place_alone():
+    sites = make_wind_farms(12, n_days=1, area_km=300, random_state=0).sites
+    field = gaussian_field(sites, 100, 3000, 0)
+    np.testing.assert_allclose(np.cov(field), np.exp(-site_distances(sites) / 100), atol=0.1)
+    np.testing.assert_allclose(gaussian_field(sites[::-5], 100, 3000, 0), field[::-5], atol=1e-8)
 
 
 def test_weights_follow_the_formula_and_skip_unusable_references():
