@@ -14,11 +14,7 @@ from skprob.metrics import coverage, crps
 
 CRPS, COVERAGE = "CRPS (% of capacity)", "80 % coverage (%)"
 WINDS = "wind_(?:speed|u|v)_100m_farm[0-9]+$|hour"
-VARIANTS = {
-    "raw": {"calibrate": False},
-    "calibrated": {},
-    "calibrated, radius auto": {"radius": "auto"},
-}
+VARIANTS = {"raw": {"calibrate": False}, "calibrated": {}}
 
 
 def judge(observed, forecast, capacity):
@@ -150,9 +146,10 @@ def new_zealand():
     y = power.pivot(index="time", columns="site", values="power_mw")[sites.index]
     X = (y / sites["capacity"]).shift(freq="2h").reindex(y.index).dropna(how="all")
     train, test = X.loc["2023"].index[::7], X.loc["2024"].index[::7]
-    results = {method: [] for method in VARIANTS}
+    variants = VARIANTS | {"calibrated, radius auto": {"radius": "auto"}}
+    results = {method: [] for method in variants}
     for name, capacity in sites["capacity"].items():
-        for method, params in VARIANTS.items():
+        for method, params in variants.items():
             model = CopulaUpscaler(
                 Persistence(0, bounds=(0, 1)),
                 sites,

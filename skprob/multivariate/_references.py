@@ -36,10 +36,11 @@ def usable_references(
     """``(n, n_references)``: not flagged, and with a value in some feature of its own."""
     users = Counter(position for positions in columns.values() for position in set(positions))
     usable = np.ones((len(X), len(columns)), dtype=bool)
+    known = np.asarray(pd.notna(X))
     for reference, (name, positions) in enumerate(columns.items()):
         own = [position for position in positions if users[position] == 1]
         if own and len(columns) > 1:
-            usable[:, reference] = np.asarray(pd.notna(take_columns(X, own))).any(axis=1)
+            usable[:, reference] = known[:, own].any(axis=1)
         if name in status:
             column = column_names(X)[status[name]]
             flags = numeric_column(X, column, "status")
