@@ -93,4 +93,5 @@ def run(options: Namespace) -> None:
     else:
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(newline="\n")  # on Windows too
-        sys.stdout.write(to_csv(table).decode())
+        # By lines: an unbuffered stream may take a part of one long write, and not say so.
+        sys.stdout.writelines(to_csv(table).decode().splitlines(keepends=True))

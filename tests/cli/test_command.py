@@ -238,6 +238,17 @@ def test_an_interruption_keeps_the_old_output(run, monkeypatch):
     assert len(read_quantiles("f.csv")) == 48
 
 
+@pytest.mark.skipif(os.name != "posix", reason="Windows reports a closed pipe in another way.")
+def test_a_closed_pipe_ends_the_command_quietly(run, monkeypatch):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with open(writer, "w") as pipe, monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", pipe)
+        result = run(f"{FORECAST} --model climatology")
+    assert result.status == 141
+    assert "error" not in result.err
+
+
 def test_an_input_is_not_overwritten_under_another_name(run):
     run("--version")
     os.link("h.csv", "alias.csv")
