@@ -23,6 +23,9 @@ from skprob.ensemble._pool import MemberPool
 from skprob.ensemble._records import SkillRecords
 from skprob.ensemble._soft_gate import check_non_negative
 
+# Plenty for six numbers, and it caps the search for neighbours and the members' terms.
+_MAX_TUNING_ROWS = 20_000
+
 
 class SoftGatingEnsemble(MemberPool):
     """Learns the members' skill and the etas, and weights the members row by row."""
@@ -89,6 +92,8 @@ class SoftGatingEnsemble(MemberPool):
         present &= ~np.isnan(self._records.overall)
         tuned = tuned[present[tuned].any(axis=1)]
         if np.isnan(eta).any():
+            # Not every k-th row, which could fall in step with the lead times.
+            tuned = np.sort(np.random.default_rng(0).permutation(tuned)[:_MAX_TUNING_ROWS])
             gate = self._records.gate(
                 present[tuned], leads[tuned], self._features(take_rows(table, tuned)), hours[tuned]
             )

@@ -54,7 +54,7 @@ class CSGERegressor(VersionedPickle, RegressorMixin, SoftGatingEnsemble):
     radius : float or "auto", optional
         Take all rows within this distance, in weighted standard deviations. "auto" picks the
         radius whose rows, as an analog ensemble, have the least CRPS.
-    feature_weights : {"rrelieff", "crps", "mahalanobis"}, dict, array or None, default="rrelieff"
+    feature_weights : {"rrelieff", "crps"}, dict, array or None, default="rrelieff"
         The columns' weights in that distance, learned or given as for `AnalogEnsemble`.
     local_columns : list, optional
         The columns in which all members look for similar rows. By default each uses its own

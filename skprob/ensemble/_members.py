@@ -66,7 +66,7 @@ def on_all_rows(parts: Sequence[tuple[IntArray, Any]], n_rows: int) -> tuple[Any
         forecast = centre = np.concatenate(forecasts)
     else:
         forecast = concat([part.with_index(None) for part in forecasts])
-        centre = forecast.mean()
+        centre = forecast.median()
     places = np.flatnonzero(np.isfinite(centre))
     if not len(places):
         return None, np.zeros(n_rows, dtype=bool)
