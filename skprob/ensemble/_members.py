@@ -63,16 +63,18 @@ def on_all_rows(parts: Sequence[tuple[IntArray, Any]], n_rows: int) -> tuple[Any
     """
     rows, forecasts = zip(*parts, strict=True)
     if isinstance(forecasts[0], np.ndarray):
-        forecast = centre = np.concatenate(forecasts)
+        forecast = np.concatenate(forecasts)
+        places = np.flatnonzero(np.isfinite(forecast))
     else:
         forecast = concat([part.with_index(None) for part in forecasts])
-        centre = forecast.median()
-    places = np.flatnonzero(np.isfinite(centre))
+        places = np.arange(len(forecast))
     if not len(places):
         return None, np.zeros(n_rows, dtype=bool)
     source = np.full(n_rows, -1)
     source[np.concatenate(rows)[places]] = places
-    return forecast[np.where(source < 0, places[0], source)], source >= 0
+    if not np.array_equal(source, np.arange(len(forecast))):
+        forecast = forecast[np.where(source < 0, places[0], source)]
+    return forecast, source >= 0
 
 
 def check_estimators(estimators: Any, reserved: Sequence[str]) -> dict[str, Any]:

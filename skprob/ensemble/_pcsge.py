@@ -54,7 +54,8 @@ class PCSGE(ForecasterMixin, SoftGatingEnsemble):
         interpolated or held at the nearest one, and NaN counts as an average lead.
     pooling : {"quantile", "mixture"}, default="quantile"
         Average the members' quantiles into `Quantiles`, or their probabilities into a `Mixture`.
-        A mixture of calibrated members is wider than it should be.
+        The two score much alike. Averaged quantiles are sharper and quicker; a mixture widens
+        where the members disagree, and can have several peaks.
     levels : array-like, optional
         The levels at which quantiles are averaged; by default 0.01 to 0.99.
     eta : float or dict, optional
