@@ -88,7 +88,7 @@ def tuning(n_rows: int = 10_000) -> None:
         table.loc[name] = once, seconds
     show("Six etas for 10,000 rows and 12 members of 99 quantiles", table, digits=2)
     slowest = table["tuning (s)"].max()
-    target(f"tuning takes under a second: {slowest:.2f}", slowest < 1)
+    target(f"tuning takes under a second: {slowest:.2f} s", slowest < 1)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,209 @@
+"""Soft gating across four weather models, and across lead times.
+
+Data: Compagnie Nationale du Rhône, ENS Challenge Data; GEFCom2012 (Hong, Pinson and Fan, 2014).
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from _common import data_folder, finish, show, target
+from _gefcom import Split, default_pipeline
+from _remembered import Remembered, forget
+from joblib import Parallel, delayed
+from sklearn.base import clone
+from sklearn.pipeline import make_pipeline
+
+from skprob import (
+    PCSGE,
+    AnalogEnsemble,
+    CSGERegressor,
+    EnsembleDressing,
+    Persistence,
+    QuantileNetwork,
+    WindFeatures,
+    predict_dist,
+)
+from skprob.metrics import crps, rmse
+from skprob.model_selection import out_of_fold
+
+WEATHER = ["nwp1", "nwp2", "nwp3", "nwp4"]
+FOLDS = 3
+BEST, EQUAL, V3 = "best single member", "equal weights", "V3: all members"
+ALL_COLUMNS, JOINED = "QuantileGBT on all columns", "V3 and members on all columns"
+
+
+def power_models() -> list[tuple[str, Any]]:
+    features = WindFeatures(lags=[1, 2], windows=[5])
+    analogs = AnalogEnsemble("rule", feature_weights="rrelieff", bounds=(0, 1))
+    models = {
+        "gbt": default_pipeline(),
+        "network": make_pipeline(features, QuantileNetwork(bounds=(0, 1), random_state=0)),
+        "analogs": make_pipeline(features, analogs),
+    }
+    return [(name, Remembered(name, model)) for name, model in models.items()]
+
+
+def cnr_farms() -> Iterator[Split]:
+    """Power as a share of the farm's maximum; the 3-hourly models are interpolated."""
+    folder = data_folder("cnr2020")
+    maxima = pd.read_csv(folder / "sites.csv", index_col="site").max_observed_mw
+    table = pd.read_csv(folder / "data.csv.gz", parse_dates=["time"], index_col="time")
+    for site, rows in table.groupby("site"):
+        X = rows.filter(like="nwp").interpolate("time", limit_direction="both")
+        y = rows.power_mw / maxima[site]
+        cut = len(X) * 3 // 4
+        yield Split(X[:cut], y[:cut], X[cut:], y[cut:])
+
+
+def columns_of(X: pd.DataFrame, *models: str) -> list[str]:
+    return [column for column in X if column.startswith(models)]
+
+
+def gated(data: Split, models: list[str], kind: Any = PCSGE, **params: Any) -> Any:
+    """An ensemble fitted on some weather models, and which expects only their columns."""
+    X = data.X_train[columns_of(data.X_train, *models)]
+    weather = {model: columns_of(X, model) for model in models}
+    model = kind(power_models(), weather_models=weather, cv=FOLDS).set_params(**params)
+    return model.fit(X, data.y_train)
+
+
+def forecast(model: Any, X: pd.DataFrame) -> Any:
+    X = X[model.feature_names_in_]
+    return model.predict_dist(X) if isinstance(model, PCSGE) else model.predict(X)
+
+
+def bma(data: Split, estimator: Any) -> Any:
+    """Bayesian model averaging of one power model's mean on each weather model."""
+    past, future = [], []
+    for model in WEATHER:
+        X, X_test = (table[columns_of(table, model)] for table in (data.X_train, data.X_test))
+        past.append(out_of_fold(estimator, X, data.y_train, cv=FOLDS, method="predict").forecast)
+        future.append(clone(estimator).fit(X, data.y_train).predict(X_test))
+    dressing = EnsembleDressing("bma", bounds=(0, 1)).fit(np.transpose(past), data.y_train)
+    return dressing.predict_dist(np.transpose(future))
+
+
+def score_farm(data: Split) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Each method's scores, and the CRPS with each weather model out."""
+    X, y = data.X_test, data.y_test
+    full = gated(data, WEATHER)
+    weather, power = full.member_errors_.idxmin().split("/")
+    everything = full.weather_models | {"all": list(X)}
+    designs = {
+        "V1: one weather model": {"models": [weather]},
+        "V2: one power model": {"power_models": {model: [power] for model in WEATHER}},
+        EQUAL: {"eta": 0},
+        V3: {},
+        JOINED: {"weather_models": everything, "power_models": {"all": ["gbt", "network"]}},
+    }
+    members = [
+        member.predict_dist(X[columns_of(X, name.partition("/")[0])])
+        for name, member in zip(full.member_names_, full.estimators_, strict=True)
+    ]
+    single = dict(power_models())["gbt"].fit(data.X_train, data.y_train)
+    rows = {BEST: [min(score(y, member) for member in members) for score in (crps, rmse)]}
+    for name, found in (
+        ("BMA", bma(data, dict(power_models())[power])),
+        (ALL_COLUMNS, single.predict_dist(X)),
+    ):
+        rows[name] = [crps(y, found), rmse(y, found)]
+    fitted = {}
+    for name, design in designs.items():
+        design = {"models": WEATHER} | design
+        fitted[name] = full if name == V3 else gated(data, **design)
+        point = forecast(gated(data, kind=CSGERegressor, **design), X)
+        rows[name] = [crps(y, forecast(fitted[name], X)), np.sqrt(np.mean((point - y) ** 2))]
+    mixture = gated(data, WEATHER, pooling="mixture")
+    rows["V3 as a mixture"] = [crps(y, forecast(mixture, X)), np.nan]
+
+    outages = {}
+    for lost in WEATHER:
+        broken = X.assign(**dict.fromkeys(columns_of(X, lost), np.nan))
+        without = gated(data, [model for model in WEATHER if model != lost])
+        outages[lost] = {
+            "V3": crps(y, forecast(full, broken)),
+            "V3 trained without it": crps(y, forecast(without, X)),
+            JOINED: crps(y, forecast(fitted[JOINED], broken)),
+            ALL_COLUMNS: crps(y, single.predict_dist(broken)),
+        }
+    forget()
+    return pd.DataFrame(rows, index=["CRPS", "RMSE"]).T, pd.DataFrame(outages)
+
+
+def weather_models() -> None:
+    results = Parallel(n_jobs=-1)(delayed(score_farm)(data) for data in cnr_farms())
+    scores, outages = (sum(tables) / len(results) for tables in zip(*results, strict=True))
+    show("Four weather models: means over six farms", scores.rename_axis("method"))
+    show("CRPS with one weather model missing", outages.rename_axis("method"))
+    for score in scores:
+        gain = 1 - scores[score][V3] / scores[score]
+        claim = f"V3's {score} is at least 2 % below the best member's: {gain[BEST]:.1%}"
+        target(claim, gain[BEST] >= 0.02)
+        target(f"V3's {score} is below that of equal weights: {gain[EQUAL]:.1%}", gain[EQUAL] > 0)
+    loss = (outages.loc["V3"] / outages.loc["V3 trained without it"] - 1).max()
+    claim = f"in an outage, V3 is within 1 % of training without that model: {loss:+.2%} at worst"
+    target(claim, loss < 0.01)
+    gain = 1 - scores.CRPS[JOINED] / scores.CRPS[ALL_COLUMNS]
+    claim = f"with members on all columns, the CRPS is below QuantileGBT's on them: {gain:.1%}"
+    target(claim, gain > 0, required=False)
+
+
+def gefcom2012_farms() -> Iterator[Split]:
+    """Every run's 48 leads with the power at its issue time: to June 2010, and the rest of 2010."""
+    folder = data_folder("gefcom2012")
+    runs = pd.read_csv(folder / "forecasts.csv.gz", parse_dates=["issue_time", "time"])
+    measured = pd.read_csv(folder / "power.csv.gz", parse_dates=["time"], index_col="time")
+    for site, rows in runs.groupby("site"):
+        power = measured.power[measured.site == site]
+        rows = rows.assign(last_power=rows.issue_time.map(power), power=rows.time.map(power))
+        rows = rows.set_index("time").dropna().loc[lambda table: table.index.year < 2011]
+        X = rows[["issue_time", "lead_hours", "u", "v", "last_power"]]
+        past, later = X.index < "2010-07-01", X.issue_time >= "2010-07-01"
+        yield Split(X[past], rows.power[past], X[later], rows.power[later])
+
+
+def lead_time_ensemble() -> PCSGE:
+    gbt = default_pipeline().set_params(windfeatures__groups="issue_time")
+    persistence = Persistence("last_power", lead_time="lead_hours", bounds=(0, 1))
+    return PCSGE(
+        [("gbt", gbt), ("persistence", persistence)],
+        weather_models={"nwp": ["issue_time", "u", "v"], "measured": ["last_power"]},
+        power_models={"nwp": ["gbt"], "measured": ["persistence"]},
+        lead_time="lead_hours",
+        cv=FOLDS,
+    )
+
+
+def score_leads(data: Split) -> pd.DataFrame:
+    """Each test row's weight of persistence and CRPS, by its lead time."""
+    X, y = data.X_test, data.y_test
+    model = lead_time_ensemble().fit(data.X_train, data.y_train)
+    gbt, persistence = model.estimators_
+    columns = {
+        "weight of persistence": model.predict_weights(X)["measured/persistence"].to_numpy(),
+        "persistence": persistence.predict_dist(X[["lead_hours", "last_power"]]).crps(y),
+        "QuantileGBT": predict_dist(gbt, X.drop(columns="last_power")).crps(y),
+        "PCSGE": model.predict_dist(X).crps(y),
+    }
+    return pd.DataFrame(columns, index=X.lead_hours)
+
+
+def lead_times() -> None:
+    rows = pd.concat(Parallel(n_jobs=-1)(delayed(score_leads)(data) for data in gefcom2012_farms()))
+    table = rows.groupby("lead_hours").mean().loc[[1, 2, 3, 6, 12, 24, 48]]
+    weight = table["weight of persistence"]
+    table.loc["all"] = overall = rows.mean()
+    show("Weight of persistence and CRPS by lead time, four farms", table.rename_axis("lead (h)"))
+    target(f"persistence leads at one hour: weight {weight[1]:.2f}", weight[1] > 0.5)
+    fades = weight[[1, 2, 3, 6, 12]].is_monotonic_decreasing and weight[[24, 48]].max() < 0.1
+    target(f"persistence fades with the lead time: weight {weight[48]:.2f} at 48 hours", fades)
+    gain = 1 - overall["PCSGE"] / overall[["persistence", "QuantileGBT"]].min()
+    target(f"the ensemble beats its best member: {gain:.1%}", gain > 0)
+
+
+if __name__ == "__main__":
+    weather_models()
+    lead_times()
+    finish()
