@@ -40,7 +40,8 @@ class EllipticalCopula(Copula):
     def correlation_(self) -> FloatArray:
         """The correlation matrix of all outputs."""
         check_memory((self.n_features_in_,) * 2, "Use the factors in correlations_.")
-        return reduce(np.kron, self.correlations_.values())
+        first, *others = self.correlations_.values()
+        return np.asarray(np.kron(first, others[0])) if others else first
 
     @property
     def length_scale_(self) -> float:

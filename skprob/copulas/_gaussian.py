@@ -108,7 +108,7 @@ class GaussianCopula(EllipticalCopula):
             # The last of the sums is over squared weights.
             sums[name] += old * decay[0] ** np.array([1, 1, 1, 2]).reshape(4, 1, 1)
         self._fit_correlations(sums)
-        self.sums_ = sums
+        self.sums_: dict[str, FloatArray] = sums
 
     def _couple(self, sources: FloatArray) -> FloatArray:
         return ndtr(self._correlated_normals(sources))

@@ -1,7 +1,6 @@
 """The Student copula."""
 
 from collections.abc import Callable
-from functools import partial
 from numbers import Real
 
 import numpy as np
@@ -89,7 +88,8 @@ def _correction(df: float) -> Callable[[FloatArray], FloatArray]:
     scores = ndtri(stdtr(df, np.outer(radius, np.cos(angle))))
     turns = np.arange(32, -1, -1)
     products = np.array([np.mean(scores * np.roll(scores, turn, axis=1)) for turn in turns])
-    return partial(np.interp, xp=products / products[-1], fp=np.cos(turns * 2 * np.pi / 64))
+    of_scores, of_copula = products / products[-1], np.cos(turns * 2 * np.pi / 64)
+    return lambda correlation: np.interp(correlation, of_scores, of_copula)
 
 
 def _fit_df(scores: FloatArray, weights: FloatArray) -> float:
@@ -109,10 +109,11 @@ def _fit_df(scores: FloatArray, weights: FloatArray) -> float:
     def misfit(log_df: float) -> float:
         df = np.exp(log_df)
         correct, t_grid = _correction(df), stdtrit(df, ndtr(_SCORE_GRID))
-        return -sum(
+        likelihoods = [
             weight @ _log_density(np.interp(both, _SCORE_GRID, t_grid), correct(correlation), df)
             for both, weight, correlation in pairs
-        )
+        ]
+        return -float(np.sum(likelihoods))
 
     return float(
         np.exp(minimize_scalar(misfit, bounds=np.log(_DF_RANGE), options={"xatol": 0.01}).x)

@@ -19,7 +19,8 @@ class VineCopula(Copula):
     """A cascade of pair copulas, each from the parametric family with the best AIC.
 
     It can follow asymmetric and tail dependence, at the cost of a fit for every pair of
-    outputs. It learns from the ranks of ``U``, and needs the ``vine`` extra.
+    outputs: a few seconds each for a year of hours, spread over the cores. It learns from the
+    ranks of ``U``, and needs the ``vine`` extra.
 
     Parameters
     ----------

@@ -86,7 +86,7 @@ class ScenarioDraw:
         Only one marginal is needed at a time, so `terms` can be a generator.
         """
         total = self._allocate(1)[:, :, 0]
-        chunks = row_chunks(*total.shape, 2**17)
+        chunks = row_chunks(len(total), total.shape[1], 2**17)
 
         def add(output: int, marginal: Distribution, weights: FloatArray) -> None:
             def add_rows(rows: slice) -> None:

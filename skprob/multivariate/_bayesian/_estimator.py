@@ -232,8 +232,8 @@ class BayesianTrajectoryForecaster(ForecasterMixin, BaseEstimator):
         self.precision_ = mean_precision(self.error_roots_)
         self.copula_roots_ = None
         if self.copula:
-            chain = copula_chain(self._normal_scores(speeds, roots), side, weights, width, rng)
-            self.copula_roots_ = np.array(self._kept(chain, "copula"))
+            second = copula_chain(self._normal_scores(speeds, roots), side, weights, width, rng)
+            self.copula_roots_ = np.array(self._kept(second, "copula"))
 
         watched = np.dstack([self.coef_draws_, np.log(self.error_roots_[:, :, -1])])
         self.r_hat_ = float(split_r_hat(watched).max())
