@@ -12,9 +12,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from skprob._neighbors import Neighbors, NeighborSearch, SortedAnalogs, by_position, row_hours
 from skprob._tables import Column, Table, as_table, check_features
-from skprob._validation import Bounds, FloatArray, IntArray, as_floats, check_target, check_weights
+from skprob._validation import Bounds, FloatArray, IntArray, check_target, check_weights
 from skprob.base import ForecasterMixin
-from skprob.forecasters._point import finite_column
+from skprob.forecasters._point import finite_column, later_weights, weight_unit
 
 _COUNTS = (5, 10, 15, 20, 30, 45, 70, 100, 140, 200, 300)
 
@@ -39,7 +39,7 @@ class HistoryForecaster(ForecasterMixin, BaseEstimator):
         weights = check_weights(sample_weight, len(table))
         self._leads = self._lead_times(table)
         self._features = self._fit_features(table, target, weights).copy()
-        self._targets, self._weight_unit = target, _mean_weight(sample_weight)
+        self._targets, self._weight_unit = target, weight_unit(sample_weight, len(table))
         self._learn(table, weights, row_hours(table))
         return self
 
@@ -54,9 +54,7 @@ class HistoryForecaster(ForecasterMixin, BaseEstimator):
         table = as_table(X)
         features, leads = self._new_features(table), self._lead_times(table)
         target = check_target(y, len(table), self.bounds)
-        weights = check_weights(sample_weight, len(table))
-        if weights is not None:
-            weights *= _mean_weight(sample_weight) / self._weight_unit
+        weights = later_weights(sample_weight, len(table), self._weight_unit)
         self._search.add(features, weights, row_hours(table, first=self._search.hours.max() + 1))
         self._features = np.concatenate([self._features, features])
         self._targets = np.concatenate([self._targets, target])
@@ -177,8 +175,3 @@ def check_count(value: Any, name: str) -> None:
     """Refuse what is no number of neighbours."""
     if not (value >= 1 if isinstance(value, Integral) else value in ("crps", "rule")):
         raise ValueError(f"{name} must be 'crps', 'rule' or a positive integer; got {value!r}.")
-
-
-def _mean_weight(sample_weight: ArrayLike | None) -> float:
-    weights = as_floats(1 if sample_weight is None else sample_weight, "sample_weight")
-    return float(weights[weights > 0].mean())

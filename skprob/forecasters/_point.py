@@ -73,6 +73,22 @@ def weights_or_ones(sample_weight: ArrayLike | None, n_rows: int) -> FloatArray:
     return np.ones(n_rows) if weights is None else weights
 
 
+def weight_unit(sample_weight: ArrayLike | None, n_rows: int) -> float:
+    """What `check_weights` divides these weights by."""
+    given = as_floats(1 if sample_weight is None else sample_weight, "sample_weight")
+    return float(given.max() / weights_or_ones(sample_weight, n_rows).max())
+
+
+def later_weights(sample_weight: ArrayLike | None, n_rows: int, unit: float) -> FloatArray:
+    """Weights for `partial_fit`, in the `unit` of the first call's; ones for None."""
+    if sample_weight is None:
+        return np.ones(n_rows)
+    given = as_floats(sample_weight, "sample_weight")
+    # A whole piece may be left out, such as a day of curtailment.
+    check_weights(given if given.any() else given + 1, n_rows)
+    return np.ones(n_rows) * given / unit
+
+
 def inherit_tags(tags: Tags, model: Any) -> Tags:
     """`tags`, saying of NaN and of a poor score what the model's final step says."""
     final = final_estimator(model)

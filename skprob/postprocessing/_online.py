@@ -8,17 +8,16 @@ from numpy.typing import ArrayLike
 
 from skprob._neighbors import row_hours
 from skprob._tables import Column, Table, row_times
-from skprob._validation import FloatArray, IntArray, as_floats
-from skprob.forecasters._point import weights_or_ones
+from skprob._validation import FloatArray, IntArray
+from skprob.forecasters._point import later_weights, weight_unit
 
 
 def first_position(
     X: Table, time: Column | None, sample_weight: ArrayLike | None
 ) -> dict[str, Any]:
     """Where a stream stands before its first piece."""
-    given = as_floats(1 if sample_weight is None else sample_weight, "sample_weight")
-    unit = given.max() / weights_or_ones(sample_weight, len(X)).max()
-    return {"timed": row_times(X, time) is not None, "hour": None, "weight_unit": float(unit)}
+    unit = weight_unit(sample_weight, len(X))
+    return {"timed": row_times(X, time) is not None, "hour": None, "weight_unit": unit}
 
 
 def read_piece(
@@ -43,12 +42,6 @@ def read_piece(
             f"at {pd.Timestamp(round(3600 * last), unit='s')} (UTC, if X has a zone). Give "
             "partial_fit each row once and in order of time, or call fit to start again."
         )
-    weights = np.ones(len(X))
-    if sample_weight is not None:
-        given = as_floats(sample_weight, "sample_weight")
-        # A whole piece may be left out, such as a day of curtailment.
-        if given.any() or given.shape != weights.shape:
-            weights_or_ones(given, len(X))
-        weights *= given / position["weight_unit"]
+    weights = later_weights(sample_weight, len(X), position["weight_unit"])
     order = np.argsort(hours, kind="stable")
     return order[weights[order] > 0], hours, weights, position | {"hour": float(hours.max())}

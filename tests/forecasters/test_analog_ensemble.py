@@ -104,6 +104,16 @@ def test_partial_fit_adds_history_on_the_same_scale_of_weights(data):
     assert_allclose(pieces.predict(X + 0.1), whole.predict(X + 0.1), atol=1e-4)
 
 
+def test_partial_fit_takes_a_day_that_has_no_weight(data):
+    X, y = data
+    model = AnalogEnsemble(5, feature_weights=None).fit(X[:400], y[:400])
+    before = model.predict(X)
+    model.partial_fit(X[400:424], y[400:424], np.zeros(24))
+    assert_array_equal(model.predict(X), before)
+    model.partial_fit(X[424:448], y[424:448])
+    assert model.find_analogs(X[430:431])["row"].iloc[0] == 430
+
+
 def test_partial_fit_learns_anew_when_the_history_has_doubled(data):
     X, y = data
     pieces = AnalogEnsemble().partial_fit(X[:1], y[:1]).partial_fit(X[1:300], y[1:300])
