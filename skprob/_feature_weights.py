@@ -61,7 +61,7 @@ class SoftAnalogs:
         kernel[self.beside] = -1e30
         kernel -= kernel.max(axis=1, keepdims=True)
         # Subnormal numbers would slow the products down.
-        np.exp(np.maximum(kernel, -40, out=kernel), out=kernel)
+        np.exp(kernel.clip(-40, 0, out=kernel), out=kernel)
         shares = (kernel @ self.in_bin).astype(np.float64)
         totals = shares.sum(axis=1, keepdims=True)
         shares /= totals

@@ -19,7 +19,6 @@ from skprob._validation import FloatArray, IntArray, as_floats, check_choice
 LEARNED_WEIGHTS = ("crps", "rrelieff")
 GAP_HOURS = 12.0
 _CHUNK_VALUES = 2**20
-_TUNING_ROWS = 2000
 _MIN_LEARNING_ROWS = 20
 
 
@@ -224,17 +223,17 @@ class NeighborSearch(VersionedPickle):
         totals, weights = np.hsplit(sums, 2)
         return totals / np.where(weights > 0, weights, np.nan)
 
-    def tuning_rows(self) -> IntArray:
+    def tuning_rows(self, size: int = 1000) -> IntArray:
         """A sample of the history that is large enough to choose a setting on."""
         known = np.flatnonzero(self.weights > 0)
-        return np.sort(np.random.default_rng(0).permutation(known)[:_TUNING_ROWS])
+        return np.sort(np.random.default_rng(0).permutation(known)[:size])
 
     def choose_radius(self, target: FloatArray, n_neighbors: int = 10) -> float:
         """The radius whose neighbours forecast `target` with the lowest CRPS (Gensler 4.5.2).
 
         Each row is forecast without the hours beside it, and from `n_neighbors` at least.
         """
-        rows = self.tuning_rows()
+        rows = self.tuning_rows(2000)
         widest = max(n_neighbors, min(500, len(self) // 2))
         found = self.nearest(self.points[rows], widest, hours=self.hours[rows])
         reached = np.isfinite(found.distances)
@@ -286,7 +285,7 @@ class NeighborSearch(VersionedPickle):
         if method == "crps":
             return minimum_crps_weights(scaled, source, target, weights, hours, self.gap)
         plain = NeighborSearch(scaled, hours=hours, gap=self.gap)
-        rows = plain.tuning_rows()[:1000]
+        rows = plain.tuning_rows()
         found = plain.nearest(plain.points[rows], min(50, len(target) // 4), hours=hours[rows])
         others = np.where(found.rows >= 0, found.rows, rows[:, np.newaxis])
         ranges = np.maximum(np.ptp(scaled, axis=0), 1e-300)

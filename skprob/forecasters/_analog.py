@@ -28,7 +28,7 @@ class AnalogEnsemble(HistoryForecaster):
     Parameters
     ----------
     n_analogs : int, "crps" or "rule", default="crps"
-        The number of members: given, the one up to 300 with the lowest CRPS, or the square
+        The number of members: given, the one up to 200 with the lowest CRPS, or the square
         root of the number of rows.
     weights : {"distance", "uniform"}, default="distance"
         Members count by :math:`1 - d^2 / r^2`, with :math:`r` just beyond the last analog, or

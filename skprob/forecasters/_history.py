@@ -16,7 +16,8 @@ from skprob._validation import Bounds, FloatArray, IntArray, check_target, check
 from skprob.base import ForecasterMixin
 from skprob.forecasters._point import finite_column, later_weights, weight_unit
 
-_COUNTS = (5, 10, 15, 20, 30, 45, 70, 100, 140, 200, 300)
+# A finite ensemble adds about 1 / count to the CRPS, so more would gain little and cost time.
+_COUNTS = (5, 10, 15, 20, 30, 45, 70, 100, 140, 200)
 
 
 class HistoryForecaster(ForecasterMixin, BaseEstimator):

@@ -47,7 +47,7 @@ class KDEForecaster(HistoryForecaster):
         mid-range. It is Silverman's rule on each row's neighbours, the multiple of that with
         the lowest CRPS on left-out rows, or a number in the unit of the target.
     n_neighbors : int, "crps" or "rule", default="crps"
-        The bandwidth for the features, as a number of rows: given, the one up to 300 with the
+        The bandwidth for the features, as a number of rows: given, the one up to 200 with the
         lowest CRPS on left-out rows, or the square root of the number of rows.
     feature_weights : {"crps", "rrelieff"}, array-like, dict or None, default="crps"
         As in :class:`AnalogEnsemble`.
@@ -156,7 +156,7 @@ class KDEForecaster(HistoryForecaster):
         if self.bandwidth != "crps":
             return
         scores, smoother = np.zeros(len(_FACTORS)), self._smoother()
-        for rows, found in self._left_out(self._search.tuning_rows()[::2], self.n_neighbors_):
+        for rows, found in self._left_out(self._search.tuning_rows(), self.n_neighbors_):
             for place, factor in enumerate(_FACTORS):
                 forecast = Density(*self._smooth(smoother, found, factor))
                 scores[place] += forecast.crps(self._targets[rows]) @ self._search.weights[rows]

@@ -68,14 +68,17 @@ class GaussianSmoother:
         stop = np.minimum(most + _REACH * widths, last)
         grid = np.linspace(start, stop, N_POINTS - 2, axis=1)
         centres = np.where(np.isnan(centres), least[:, np.newaxis], centres)
+        terms = self._log_kernel(grid, centres, widths[:, np.newaxis])
+        by_point, by_member = np.stack(terms[0], axis=2), np.stack(terms[1], axis=1)
+        shares = weights.astype(np.float32)[..., np.newaxis]
 
         def add_kernels(rows: slice) -> FloatArray:
-            by_point, by_member = self._log_kernel(grid[rows], centres[rows], widths[rows, None])
-            logs = np.stack(by_point, axis=2) @ np.stack(by_member, axis=1)
-            np.exp(np.maximum(logs, -100, out=logs), out=logs)
-            return (logs @ weights[rows, :, np.newaxis])[..., 0]
+            # The terms cancel, so they need double precision; the exponential, most of the
+            # work, does not. The floor keeps out subnormal numbers, which are slow.
+            logs = (by_point[rows] @ by_member[rows]).astype(np.float32)
+            return (np.exp(logs.clip(-65, 80, out=logs), out=logs) @ shares[rows])[..., 0]
 
-        heights = map_row_chunks(add_kernels, len(grid), N_POINTS * centres.shape[1], 2**18)
+        heights = map_row_chunks(add_kernels, len(grid), N_POINTS * centres.shape[1]).astype(float)
         heights[start > first, 0] = heights[stop < last, -1] = 0
         points = np.pad(self._value(grid).clip(*self.ends), ((0, 0), (1, 1)), "edge")
         points[:, [0, -1]] = self.ends
