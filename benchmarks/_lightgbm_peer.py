@@ -1,9 +1,11 @@
 """The usual way to forecast quantiles with LightGBM: a model for each of 19 levels."""
 
 import os
+from typing import NamedTuple
 
 import lightgbm as lgb
 import numpy as np
+from _common import timed
 from joblib import Memory
 from numpy.typing import ArrayLike, NDArray
 
@@ -22,23 +24,33 @@ PARAMS = {
 }
 
 
+class TimedForecast(NamedTuple):
+    forecast: Quantiles
+    fit_seconds: float
+    predict_seconds: float
+
+
 def lightgbm_forecast(
     X_train: ArrayLike, y_train: ArrayLike, X_test: ArrayLike, *, fresh: bool = False
-) -> Quantiles:
+) -> TimedForecast:
     """Fit and forecast power as a share of capacity; the quantiles are sorted and clipped.
 
-    This takes minutes. If SKPROB_CACHE names a folder, forecasts are kept there, and the same
-    data and parameters get them back unless `fresh`.
+    This takes minutes. If SKPROB_CACHE names a folder, forecasts are kept there with the seconds
+    that they took. The same data and parameters get them back, or replace them if `fresh`.
     """
-    memory = Memory(None if fresh else os.environ.get("SKPROB_CACHE"), verbose=0)
+    kept = Memory(os.environ.get("SKPROB_CACHE"), verbose=0).cache(_fit_predict)
     arrays = [np.ascontiguousarray(part, dtype=float) for part in (X_train, y_train, X_test)]
-    values = memory.cache(_fit_predict)(*arrays, PARAMS, N_TREES, LEVELS)
-    return Quantiles(np.clip(values, 0, 1), LEVELS, bounds=(0, 1))
+    arguments = *arrays, PARAMS, N_TREES, LEVELS
+    values, *seconds = kept.call(*arguments)[0] if fresh else kept(*arguments)
+    return TimedForecast(Quantiles(np.clip(values, 0, 1), LEVELS, bounds=(0, 1)), *seconds)
 
 
 def _fit_predict(
     X_train: NDArray, y_train: NDArray, X_test: NDArray, params: dict, n_trees: int, levels: NDArray
-) -> NDArray:
+) -> tuple[NDArray, float, float]:
     data = lgb.Dataset(X_train, y_train)
-    boosters = (lgb.train(params | {"alpha": level}, data, n_trees) for level in levels)
-    return np.column_stack([booster.predict(X_test) for booster in boosters])
+    boosters, fit_seconds = timed(
+        lambda: [lgb.train(params | {"alpha": level}, data, n_trees) for level in levels]
+    )
+    values, predict_seconds = timed(lambda: [booster.predict(X_test) for booster in boosters])
+    return np.column_stack(values), fit_seconds, predict_seconds

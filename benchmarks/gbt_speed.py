@@ -20,7 +20,7 @@ def compare(data: Split, *, is_timed: bool) -> pd.DataFrame:
     """Both models' scores on one farm, and their seconds if `is_timed`."""
     results = {
         "QuantileGBT": timed(lambda: our_forecast(data), repeats=3 if is_timed else 1),
-        "LightGBM": timed(lambda: lightgbm_forecast(*data[:3], fresh=is_timed)),
+        "LightGBM": timed(lambda: lightgbm_forecast(*data[:3], fresh=is_timed).forecast),
     }
     rows = {
         name: {"pinball loss": pinball_loss(data.y_test, forecast, LEVELS)}
