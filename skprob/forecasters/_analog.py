@@ -28,8 +28,8 @@ class AnalogEnsemble(HistoryForecaster):
     Parameters
     ----------
     n_analogs : int, "crps" or "rule", default="crps"
-        The number of members: given, the one up to 200 with the lowest CRPS, or the square
-        root of the number of rows.
+        The number of members: given, the one with the lowest CRPS (up to 200, or 500 with
+        `estimator`), or the square root of the number of rows.
     weights : {"distance", "uniform"}, default="distance"
         Members count by :math:`1 - d^2 / r^2`, with :math:`r` just beyond the last analog, or
         equally. Either is multiplied by their ``sample_weight``.
@@ -174,7 +174,12 @@ class AnalogEnsemble(HistoryForecaster):
         return super()._distance(table) if self.estimator is None else {}
 
     def _tune(self) -> None:
-        self.n_analogs_ = self._choose_count(self.n_analogs, by_distance=self.weights == "distance")
+        # Along one forecast, more rows are near and the search is cheap.
+        self.n_analogs_ = self._choose_count(
+            self.n_analogs,
+            by_distance=self.weights == "distance",
+            most=200 if self.estimator is None else 500,
+        )
 
     def __sklearn_tags__(self) -> Tags:
         return inherit_tags(super().__sklearn_tags__(), self.estimator)

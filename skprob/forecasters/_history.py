@@ -16,8 +16,7 @@ from skprob._validation import Bounds, FloatArray, IntArray, check_target, check
 from skprob.base import ForecasterMixin
 from skprob.forecasters._point import finite_column, later_weights, weight_unit
 
-# A finite ensemble adds about 1 / count to the CRPS, so more would gain little and cost time.
-_COUNTS = (5, 10, 15, 20, 30, 45, 70, 100, 140, 200)
+_COUNTS = (5, 10, 15, 20, 30, 45, 70, 100, 140, 200, 300, 500)
 
 
 class HistoryForecaster(ForecasterMixin, BaseEstimator):
@@ -140,12 +139,15 @@ class HistoryForecaster(ForecasterMixin, BaseEstimator):
             served = found.rows[:, 0] >= 0
             yield rows[queries[served]], Neighbors(found.rows[served], found.distances[served])
 
-    def _choose_count(self, setting: Any, *, by_distance: bool) -> int:
-        """The number of neighbours: given, by rule, or that with the lowest CRPS."""
+    def _choose_count(self, setting: Any, *, by_distance: bool, most: int = 200) -> int:
+        """The number of neighbours: given, by rule, or that up to `most` with the lowest CRPS.
+
+        A finite ensemble adds about 1 / count to the CRPS, so many more would only cost time.
+        """
         n_rows = np.count_nonzero(self._search.weights)
         if setting != "crps":
             return int(min(np.ceil(n_rows**0.5) if setting == "rule" else setting, n_rows))
-        counts = np.unique(np.minimum(_COUNTS, n_rows))
+        counts = np.unique(np.minimum(_COUNTS, min(most, n_rows)))
         scores = np.zeros(len(counts))
         for rows, found in self._left_out(self._search.tuning_rows(), counts[-1]):
             analogs = SortedAnalogs(found, self._targets, self._search.weights, rows)
