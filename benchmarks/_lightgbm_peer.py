@@ -38,10 +38,10 @@ def lightgbm_forecast(
     This takes minutes. If SKPROB_CACHE names a folder, forecasts are kept there with the seconds
     that they took. The same data and parameters get them back, or replace them if `fresh`.
     """
-    kept = Memory(os.environ.get("SKPROB_CACHE"), verbose=0).cache(_fit_predict)
+    memory = Memory(os.environ.get("SKPROB_CACHE"), verbose=0)
+    kept = memory.cache(_fit_predict, cache_validation_callback=lambda _: not fresh)
     arrays = [np.ascontiguousarray(part, dtype=float) for part in (X_train, y_train, X_test)]
-    arguments = *arrays, PARAMS, N_TREES, LEVELS
-    values, *seconds = kept.call(*arguments)[0] if fresh else kept(*arguments)
+    values, *seconds = kept(*arrays, PARAMS, N_TREES, LEVELS)
     return TimedForecast(Quantiles(np.clip(values, 0, 1), LEVELS, bounds=(0, 1)), *seconds)
 
 

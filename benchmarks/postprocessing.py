@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from _common import data_folder, finish, show, target
-from _gefcom import FARMS, Split, farm_split
+from _gefcom import FARMS, Split, compact_split
+from joblib import Parallel, delayed, parallel_config
 from lightgbm import LGBMRegressor
 from sklearn.base import clone
 from sklearn.isotonic import IsotonicRegression
@@ -28,7 +29,7 @@ from skprob.model_selection import out_of_fold
 from skprob.preprocessing import align_runs
 
 BOUNDS = (0, 1)
-TREES = LGBMRegressor(n_estimators=60, num_leaves=15, max_bin=63, verbose=-1)
+TREES = LGBMRegressor(n_estimators=60, num_leaves=15, max_bin=63, n_jobs=1, verbose=-1)
 KALMAN = {
     "Kalman, daily": KalmanErrorForecaster(bounds=BOUNDS),
     "bands without the filter, daily": KalmanErrorForecaster(correct_bias=False, bounds=BOUNDS),
@@ -91,18 +92,18 @@ def drifting_farm(seed: int) -> Split:
     return Split(X[:start], y[:start], X[start:], y[start:])
 
 
-def simulated_drift() -> None:
-    tables = [run_daily(drifting_farm(seed)) for seed in range(3)]
-    show("Three simulated farms with a drifting bias", mean_of(tables))
+def report_drift(tables: list[pd.DataFrame]) -> None:
+    show("Daily updates on three simulated farms with a drifting bias", mean_of(tables))
     gains = [t.loc["Kalman, daily", "CRPS"] < t.loc["Ref, daily", "CRPS"] for t in tables]
     target("under drift, the Kalman forecaster beats Ref on each farm", all(gains))
     misses = pd.concat([(t["80 % coverage"] - 0.8).abs() for t in tables], axis=1)
-    target(
-        "under drift, daily calibration holds 80 % within 3 points on each farm",
-        misses.loc["QuantileGBT, calibrated daily"].max() <= 0.03,
-    )
-    target("the plain model does so on none", misses.loc["QuantileGBT"].min() > 0.03)
+    worst, best = misses.loc["QuantileGBT, calibrated daily"].max(), misses.loc["QuantileGBT"].min()
+    claim = "calibrated daily, the 80 % interval is within 3 points on each farm"
+    target(f"{claim}: {100 * worst:.1f} at worst", worst <= 0.03)
+    target(f"uncalibrated, it is so on none: {100 * best:.1f} at best", best > 0.03)
 
+
+def pieces_equal_one_pass() -> None:
     farm = make_wind_farms(n_days=90, drift=0.3, random_state=0)
     X, y, start = farm.power_forecast, farm.y, 60 * 24
     for model in KalmanErrorForecaster(bounds=BOUNDS), CalibratedForecaster(EMOS(bounds=BOUNDS)):
@@ -112,9 +113,14 @@ def simulated_drift() -> None:
         target(f"{type(model).__name__}: partial_fit in pieces equals one pass", gap < 1e-9)
 
 
-def gefcom2014() -> None:
-    tables = [run_daily(farm_split(farm, features=True)) for farm in FARMS]
-    show("GEFCom2014, ten farms (Hong et al., 2016)", mean_of(tables))
+def daily_updates() -> None:
+    simulated = [drifting_farm(seed) for seed in range(3)]
+    real = [compact_split(farm) for farm in FARMS[::2]]
+    with parallel_config("loky", inner_max_num_threads=1):
+        tables = Parallel(n_jobs=-1)(delayed(run_daily)(farm) for farm in simulated + real)
+    report_drift(tables[: len(simulated)])
+    pieces_equal_one_pass()
+    show("Daily updates on five farms of GEFCom2014", mean_of(tables[len(simulated) :]))
 
 
 def known_parameters() -> None:
@@ -224,9 +230,8 @@ def gefcom2012() -> None:
 
 
 if __name__ == "__main__":
+    daily_updates()
     known_parameters()
     innsbruck()
     gefcom2012()
-    simulated_drift()
-    gefcom2014()
     finish()
