@@ -7,7 +7,7 @@ from _gefcom import FARMS, LAST_TRAINING_HOUR, default_pipeline, gefcom, split
 from sklearn.model_selection import GridSearchCV
 
 from skprob import CopulaForecaster, predict_dist
-from skprob.copulas import GaussianCopula, IndependenceCopula, StudentCopula, VineCopula
+from skprob.copulas import GaussianCopula, IndependenceCopula, StudentCopula
 from skprob.distributions import Quantiles
 from skprob.metrics import bootstrap_difference, coverage, crps, crps_scorer
 from skprob.model_selection import RollingOrigin
@@ -28,8 +28,8 @@ def compare(y, forecasts):
             change = bootstrap_difference(
                 scores[name], scores["Gaussian copula"], relative=True, random_state=0
             )
-            row[CHANGE] = f"{100 * change.difference:+.1f}"
-            row["95 % interval"] = f"{100 * change.lower:+.1f} to {100 * change.upper:+.1f}"
+            row[CHANGE] = f"{100 * change.difference:+z.1f}"
+            row["95 % interval"] = f"{100 * change.lower:+z.1f} to {100 * change.upper:+z.1f}"
         rows[name] = row
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("forecast")
 
@@ -67,7 +67,6 @@ def total_of_farms():
     copulas = {
         "Gaussian copula": GaussianCopula(),
         "Student copula": StudentCopula(),
-        "C-vine, three trees": VineCopula(max_trees=3),
         "independence": IndependenceCopula(),
     }
     forecasts = {name: model.with_copula(c).predict_total(X_test) for name, c in copulas.items()}

@@ -296,6 +296,12 @@ def _fit_with_pit(
             f"The estimator's upper bound is {upper:g}, but where sites has a capacity it works on "
             "shares of that. Use bounds=(0, 1)."
         )
+    # A mean, since a model with no bounds may overshoot in a few rows.
+    if in_shares and (typical := unseen.forecast.median().mean()) > 1.5:
+        raise ValueError(
+            f"The forecasts of {marginal.name!r} average {typical:.3g}, but where sites has a "
+            "capacity the estimator must forecast shares of that. Fit it on power / capacity."
+        )
     rng = np.random.default_rng([seed, position])
     pit = pit_values(unseen.forecast, unseen.rows, marginal.y, rng)
     if keep is None:

@@ -246,6 +246,12 @@ def test_bad_targets(farms, change, message):
         model.fit(farms.X[:100], change(farms.y[:100]))
 
 
+def test_a_frozen_model_in_megawatts_is_refused_where_shares_are_due(farms):
+    frozen = {name: FrozenEstimator(linear().fit(farms.X, y)) for name, y in farms.y.items()}
+    with pytest.raises(ValueError, match="must forecast shares"):
+        CopulaForecaster(frozen, sites=farms.sites, cv=2).fit(farms.X, farms.y)
+
+
 def test_shares_given_for_power_bring_a_warning(farms):
     shares = farms.y / farms.sites["capacity"]
     with pytest.warns(UserWarning, match="not a share"):
