@@ -1,5 +1,6 @@
 """Times of a table's rows, and each row's neighbours in time."""
 
+import re
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 HOUR = 3600.0
 _TIME_NAMES = ("time", "timestamp", "datetime", "valid_time")
+_ISO_TIME = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:")
 GAP = 1.5  # In steps: more than the jitter of a logger's clock, less than a missing row.
 
 
@@ -56,7 +58,9 @@ def to_seconds(times: pd.DatetimeIndex) -> NDArray:
 def find_time(table: pd.DataFrame, groups: Sequence[str]) -> tuple[bool, str | None]:
     """Whether the rows have times, and their column or level; None stands for the index."""
     kinds = (pd.DatetimeIndex, pd.PeriodIndex)
-    if isinstance(table.index, kinds) and table.index.name not in groups:
+    # As from read_csv without parse_dates.
+    as_text = table.index.nlevels == 1 and _ISO_TIME.match(str(table.index[0]))
+    if (isinstance(table.index, kinds) or as_text) and table.index.name not in groups:
         return True, None
     levels = getattr(table.index, "levels", [])
     names = [level.name for level in levels if isinstance(level, kinds)]

@@ -1,8 +1,6 @@
-"""Features for wind power models from forecast wind."""
+"""The transformer from forecast wind to features: its parameters, and what each column is."""
 
-import warnings
-from collections.abc import Hashable, Iterator, Mapping, Sequence
-from itertools import pairwise
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -15,7 +13,8 @@ from sklearn.utils.validation import check_is_fitted
 from skprob._pickling import VersionedPickle
 from skprob._tables import Table, check_table, column_positions
 from skprob._validation import check_choice
-from skprob.preprocessing._timeline import HOUR, RowTimes, Timeline, find_time, listed, typical_step
+from skprob.preprocessing import _wind_formulas as formulas
+from skprob.preprocessing._timeline import HOUR, RowTimes, find_time, listed
 from skprob.preprocessing._winds import (
     choose_main,
     describe_wind,
@@ -23,12 +22,6 @@ from skprob.preprocessing._winds import (
     hub_winds,
     warn_of_radians,
 )
-
-_CALM = 0.1  # Floor on speeds in the shear, which is a ratio.
-# The axes of a main wind's components, as the unit vectors (east, north) that they point along.
-_AXES = {"u": (1, 0), "v": (0, 1), "ne": (0.5**0.5, 0.5**0.5), "se": (0.5**0.5, -(0.5**0.5))}
-
-Features = Iterator[tuple[str, NDArray]]
 
 
 class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
@@ -60,8 +53,8 @@ class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
         columns or as in `winds_`. Of a source, the height nearest 100 m is taken. "auto" takes
         the source with no name, or else those with the most heights, unless they are over four.
     time : str or int, optional
-        The column or index level with the time for which a row is valid. By default a
-        ``DatetimeIndex``, or else the only datetime column, or the one called ``time``. Text
+        The column or index level with the time for which a row is valid. By default an
+        index of times, or else the only datetime column, or the one called ``time``. Text
         must be in ISO 8601.
     groups : str, int or list, optional
         Columns or index levels that tell apart the runs or sites of a long table, such as
@@ -248,25 +241,39 @@ class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
     def _features(self, table: pd.DataFrame, times: RowTimes | None, learn: bool) -> pd.DataFrame:
         speeds: dict[str, Any] = {}
         bearings: dict[str, Any] = {}
+        made: list[tuple[str, NDArray]] = []
         for name, wind in self._winds.items():
             speeds[name], bearings[name] = wind.read(table)
-        made = [*self._of_each_wind(speeds, bearings), *self._of_heights(speeds, bearings)]
+            made += formulas.of_one_wind(
+                name, speeds[name], bearings[name], self.direction, name in self.main_
+            )
+        made += formulas.of_heights(self._winds, speeds, bearings)
         lags, windows = listed(self.lags), listed(self.windows)
-        series = [(_join("wind_speed", name), speeds[name], lags, windows) for name in self.main_]
+        series = [
+            (formulas.feature_name("wind_speed", name), speeds[name], lags, windows)
+            for name in self.main_
+        ]
         series += [
             (*component, sorted(lags)[-1:], [])
             for name in self.main_
-            for component in self._components(name, speeds[name], bearings[name])
+            if self.direction == "components"
+            for component in formulas.components(name, speeds[name], bearings[name], is_main=True)
         ]
         hubs = hub_winds(self._winds.values())
         if len(hubs) > 1:
-            average, spread = _average_and_spread(np.array([speeds[wind.name] for wind in hubs]))
+            average, spread = formulas.average_and_spread(np.array([speeds[w.name] for w in hubs]))
             made += [("wind_speed_average", average), ("wind_speed_spread", spread)]
             series.append(("wind_speed_average", average, [], windows))
         if times is not None:
             for name, values, its_lags, its_windows in series:
-                made += self._of_other_times(name, values, its_lags, its_windows, times, learn)
-            made += self._of_hour(times)
+                if not its_lags + its_windows:
+                    continue
+                if learn:
+                    given = self.step and self.step * HOUR
+                    self._steps[name] = given or formulas.step_of(values, times)
+                step = self._steps[name]
+                made += formulas.of_other_times(name, values, its_lags, its_windows, times, step)
+            made += formulas.of_hour(times, self.hour_harmonics)
 
         passed = table[self._passed].reset_index(drop=True)
         for column in passed.select_dtypes("timedelta").columns:
@@ -281,99 +288,3 @@ class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
                 "appear twice. Rename such columns of X, or apply WindFeatures only once."
             )
         return features
-
-    def _of_each_wind(self, speeds: Mapping[str, Any], bearings: Mapping[str, Any]) -> Features:
-        for name in self._winds:
-            speed, bearing = speeds[name], bearings[name]
-            if speed is not None:
-                yield _join("wind_speed", name), speed
-            if bearing is None:
-                continue
-            if self.direction == "degrees":
-                yield _join("wind_direction", name), (np.angle(bearing, deg=True) + 360) % 360
-            elif self.direction == "components" and speed is not None:
-                yield from self._components(name, speed, bearing)
-            else:
-                yield _join("wind_direction", name, "sin"), bearing.imag
-                yield _join("wind_direction", name, "cos"), bearing.real
-
-    def _components(self, name: str, speed: NDArray, bearing: NDArray | None) -> Features:
-        if self.direction == "components" and bearing is not None:
-            for axis in _AXES if name in self.main_ else ("u", "v"):
-                east, north = _AXES[axis]
-                along = east * bearing.imag + north * bearing.real
-                yield _join("wind", axis, name), -speed * along
-
-    def _of_heights(self, speeds: Mapping[str, Any], bearings: Mapping[str, Any]) -> Features:
-        for kind, values in (("shear", speeds), ("veer", bearings)):
-            levels = sorted(
-                (wind.source, wind.height, values[name])
-                for name, wind in self._winds.items()
-                if wind.height and values[name] is not None
-            )
-            for (source, low, below), (other, high, above) in pairwise(levels):
-                if source != other:
-                    continue
-                name = _join("wind", kind, f"{low:g}m_{high:g}m", source)
-                if kind == "shear":
-                    ratio = np.maximum(above, _CALM) / np.maximum(below, _CALM)
-                    yield name, np.log(ratio) / np.log(high / low)
-                else:
-                    yield name, np.angle(above * below.conj(), deg=True)
-
-    def _of_other_times(
-        self,
-        name: str,
-        series: NDArray,
-        lags: list[float],
-        windows: list[float],
-        times: RowTimes,
-        learn: bool,
-    ) -> Features:
-        if not lags + windows:
-            return
-        rows = times.order[~np.isnan(series[times.order])]
-        seconds, group, known = times.seconds[rows], times.group[rows], series[rows]
-        spacing = typical_step(seconds, group)
-        if learn:
-            self._steps[name] = spacing if self.step is None else self.step * HOUR
-        step = self._steps[name] or spacing or HOUR
-        timeline = Timeline(seconds, group, step)
-        if spacing and len(rows) > 3 and timeline.is_all_gaps:
-            warnings.warn(
-                f"These rows are {spacing / HOUR:g} h apart, so with a step of {step / HOUR:g} h "
-                "none has a neighbour in time. Space them as in training, or set step=.",
-                stacklevel=2,
-            )
-
-        def in_place(values: NDArray) -> NDArray:
-            column = np.full(len(series), np.nan)
-            column[rows] = values
-            return column
-
-        for lag in lags:
-            yield f"{name}_{lag:g}h_before", in_place(timeline.shifted(known, -lag))
-            yield f"{name}_{lag:g}h_after", in_place(timeline.shifted(known, lag))
-        for width in windows:
-            mean, std = timeline.centred(known, width)
-            yield f"{name}_{width:g}h_mean", in_place(mean)
-            yield f"{name}_{width:g}h_std", in_place(std)
-
-    def _of_hour(self, times: RowTimes) -> Features:
-        angle = 2 * np.pi * (times.seconds / (24 * HOUR) % 1)
-        for harmonic in range(1, self.hour_harmonics + 1):
-            suffix = harmonic if harmonic > 1 else ""
-            yield f"hour_sin{suffix}", np.sin(harmonic * angle)
-            yield f"hour_cos{suffix}", np.cos(harmonic * angle)
-
-
-def _average_and_spread(speeds: NDArray) -> tuple[NDArray, NDArray]:
-    """Mean and standard deviation over the sources that each row has."""
-    count = np.sum(~np.isnan(speeds), axis=0)
-    count = np.where(count > 0, count, np.nan)
-    average = np.nansum(speeds, axis=0) / count
-    return average, np.sqrt(np.nansum((speeds - average) ** 2, axis=0) / count)
-
-
-def _join(*parts: str) -> str:
-    return "_".join(filter(None, parts))

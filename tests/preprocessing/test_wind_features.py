@@ -273,3 +273,10 @@ def test_a_real_farm_with_nine_neighbours(data_folder):
     out = WindFeatures().fit_transform(load_gefcom2014(data_folder / "gefcom2014", farm=3).X)
     assert 30 <= out.shape[1] <= 80
     assert np.isfinite(out).all(axis=None)
+
+
+def test_an_index_of_times_as_text():
+    times = pd.date_range("2024-03-30 20:00", periods=12, freq="h", tz="Europe/Berlin")
+    X = pd.DataFrame({"u100": np.arange(12.0), "v100": 1.0}, times)
+    as_text = WindFeatures().fit_transform(X.set_axis(times.astype(str)))
+    np.testing.assert_array_equal(as_text, WindFeatures().fit_transform(X))

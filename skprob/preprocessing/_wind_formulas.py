@@ -1,0 +1,126 @@
+"""The formulas of `WindFeatures`: each yields features as pairs of a name and values."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from skprob.preprocessing._timeline import HOUR, RowTimes, Timeline, typical_step
+from skprob.preprocessing._winds import Wind
+
+_CALM = 0.1  # Floor on speeds in the shear, which is a ratio.
+# The axes of a main wind's components, as the unit vectors (east, north) that they point along.
+_AXES = {"u": (1, 0), "v": (0, 1), "ne": (0.5**0.5, 0.5**0.5), "se": (0.5**0.5, -(0.5**0.5))}
+
+Features = Iterator[tuple[str, NDArray]]
+
+
+def of_one_wind(name: str, speed: Any, bearing: Any, direction: str, is_main: bool) -> Features:
+    """A wind's speed and direction, of which one may be None."""
+    if speed is not None:
+        yield feature_name("wind_speed", name), speed
+    if bearing is None:
+        return
+    if direction == "degrees":
+        yield feature_name("wind_direction", name), (np.angle(bearing, deg=True) + 360) % 360
+    elif direction == "components" and speed is not None:
+        yield from components(name, speed, bearing, is_main)
+    else:
+        yield feature_name("wind_direction", name, "sin"), bearing.imag
+        yield feature_name("wind_direction", name, "cos"), bearing.real
+
+
+def components(name: str, speed: NDArray, bearing: NDArray | None, is_main: bool) -> Features:
+    """The wind along u and v, and a main wind along the diagonals too."""
+    if bearing is not None:
+        for axis in _AXES if is_main else ("u", "v"):
+            east, north = _AXES[axis]
+            along = east * bearing.imag + north * bearing.real
+            yield feature_name("wind", axis, name), -speed * along
+
+
+def of_heights(
+    winds: Mapping[str, Wind], speeds: Mapping[str, Any], bearings: Mapping[str, Any]
+) -> Features:
+    """Shear and veer between the adjacent heights of each source."""
+    for kind, values in (("shear", speeds), ("veer", bearings)):
+        levels = sorted(
+            (wind.source, wind.height, values[name])
+            for name, wind in winds.items()
+            if wind.height and values[name] is not None
+        )
+        for (source, low, below), (other, high, above) in pairwise(levels):
+            if source != other:
+                continue
+            name = feature_name("wind", kind, f"{low:g}m_{high:g}m", source)
+            if kind == "shear":
+                ratio = np.maximum(above, _CALM) / np.maximum(below, _CALM)
+                yield name, np.log(ratio) / np.log(high / low)
+            else:
+                yield name, np.angle(above * below.conj(), deg=True)
+
+
+def of_other_times(
+    name: str,
+    series: NDArray,
+    lags: list[float],
+    windows: list[float],
+    times: RowTimes,
+    step: float | None,
+) -> Features:
+    """Earlier and later values, and centred means and spreads; `step` is in seconds."""
+    rows = times.order[~np.isnan(series[times.order])]
+    seconds, group, known = times.seconds[rows], times.group[rows], series[rows]
+    spacing = typical_step(seconds, group)
+    step = step or spacing or HOUR
+    timeline = Timeline(seconds, group, step)
+    if spacing and len(rows) > 3 and timeline.is_all_gaps:
+        warnings.warn(
+            f"These rows are {spacing / HOUR:g} h apart, so with a step of {step / HOUR:g} h "
+            "none has a neighbour in time. Space them as in training, or set step=.",
+            stacklevel=2,
+        )
+
+    def in_place(values: NDArray) -> NDArray:
+        column = np.full(len(series), np.nan)
+        column[rows] = values
+        return column
+
+    for lag in lags:
+        yield f"{name}_{lag:g}h_before", in_place(timeline.shifted(known, -lag))
+        yield f"{name}_{lag:g}h_after", in_place(timeline.shifted(known, lag))
+    for width in windows:
+        mean, std = timeline.centred(known, width)
+        yield f"{name}_{width:g}h_mean", in_place(mean)
+        yield f"{name}_{width:g}h_std", in_place(std)
+
+
+def of_hour(times: RowTimes, n_harmonics: int) -> Features:
+    """Sines and cosines of the hour of the day."""
+    angle = 2 * np.pi * (times.seconds / (24 * HOUR) % 1)
+    for harmonic in range(1, n_harmonics + 1):
+        suffix = harmonic if harmonic > 1 else ""
+        yield f"hour_sin{suffix}", np.sin(harmonic * angle)
+        yield f"hour_cos{suffix}", np.cos(harmonic * angle)
+
+
+def step_of(series: NDArray, times: RowTimes) -> float | None:
+    """The usual seconds between the rows in which `series` is known."""
+    rows = times.order[~np.isnan(series[times.order])]
+    return typical_step(times.seconds[rows], times.group[rows])
+
+
+def average_and_spread(speeds: NDArray) -> tuple[NDArray, NDArray]:
+    """Mean and standard deviation over the sources that each row has."""
+    count = np.sum(~np.isnan(speeds), axis=0)
+    count = np.where(count > 0, count, np.nan)
+    average = np.nansum(speeds, axis=0) / count
+    return average, np.sqrt(np.nansum((speeds - average) ** 2, axis=0) / count)
+
+
+def feature_name(*parts: str) -> str:
+    """The parts that are not empty, joined by underscores."""
+    return "_".join(filter(None, parts))
