@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from pandas.tseries import offsets
 from pandas.tseries.frequencies import to_offset
 from sklearn.model_selection import BaseCrossValidator
 from sklearn.utils import check_scalar
@@ -17,6 +18,13 @@ from skprob._tables import Column, row_times
 from skprob._validation import IntArray, check_enough_rows
 
 Duration: TypeAlias = str | int | timedelta | pd.DateOffset
+
+_ANCHORED: list[tuple[Any, str, int]] = [
+    (offsets.Week, "days", 7),
+    (offsets.MonthBegin | offsets.MonthEnd, "months", 1),
+    (offsets.QuarterBegin | offsets.QuarterEnd, "months", 3),
+    (offsets.YearBegin | offsets.YearEnd, "months", 12),
+]
 
 
 class BlockKFold(VersionedPickle, BaseCrossValidator):
@@ -75,19 +83,21 @@ class RollingOrigin(VersionedPickle, BaseCrossValidator):
     """Train before an origin, test from it up to the next one, and move on.
 
     Times come from the index of ``X`` or its column `time`, and durations are pandas
-    frequencies such as ``"36h"``, ``"7D"`` or ``"MS"``. Where ``X`` has no timestamps, all
-    are numbers of rows.
+    frequencies such as ``"36h"``, ``"7D"`` or ``"MS"``. Days and longer ones follow the local
+    clock through its changes. Where ``X`` has no timestamps, all are numbers of rows.
 
     Parameters
     ----------
     start : timestamp or int, optional
         The first origin, in the zone of ``X`` unless it has its own. By default the middle row.
     step : duration, optional
-        The time between origins. By default there are four origins.
+        The time between origins. After `start`, ``"MS"`` puts them on the first of each month
+        and ``"W"`` on Sundays. By default there are four origins.
     end : timestamp or int, optional
         Rows from here on are not tested.
     window : duration, optional
-        The length of a sliding training period. By default it expands from the first row.
+        The length of a sliding training period: ``"2W"`` is 14 days and ``"3MS"`` three months,
+        wherever they end. By default it expands from the first row.
     gap : duration, optional
         Time left out between the training period and the origin, for measurements that would
         not have arrived when the forecast was made.
@@ -158,13 +168,19 @@ class RollingOrigin(VersionedPickle, BaseCrossValidator):
         step = _duration(self.step, "step", tested)
         if isinstance(step, int):
             return list(range(start, tested[-1] + 1, step))
-        return sorted({start, *pd.date_range(start, tested[-1], freq=step)})
+        if not _on_calendar(step):
+            return list(pd.date_range(start, tested[-1], freq=step))
+        # A day beyond the end, as the last row may lie in an hour that the clock repeats.
+        last = tested[-1].tz_localize(None) + pd.Timedelta(days=1)
+        dates = pd.date_range(start.tz_localize(None), last, freq=step)
+        origins = (_in_zone(date, start.tz) for date in dates)
+        return [start, *(origin for origin in origins if origin > start)]
 
     def _training_rows(self, times: pd.Index, origin: Any) -> IntArray:
-        cut_off = origin - _duration(self.gap, "gap", times) if self.gap else origin
+        cut_off = _before(origin, _length(self.gap, "gap", times)) if self.gap else origin
         known = times < cut_off
         if self.window is not None:
-            known &= times >= cut_off - _duration(self.window, "window", times)
+            known &= times >= _before(cut_off, _length(self.window, "window", times))
         if not known.any():
             raise ValueError(
                 f"No row is left to train on for the origin {origin}: X begins at {times.min()}. "
@@ -192,7 +208,7 @@ def _moment(value: Any, name: str, times: pd.Index) -> Any:
         return int(value)
     moment = pd.Timestamp(value)
     if moment.tz is None:
-        return moment.tz_localize(times.tz)
+        return _in_zone(moment, times.tz)
     if times.tz is None:
         raise ValueError(f"{name} has a time zone and X has none. Give both a zone, or neither.")
     return moment.tz_convert(times.tz)
@@ -200,6 +216,32 @@ def _moment(value: Any, name: str, times: pd.Index) -> Any:
 
 def _duration(value: Any, name: str, times: pd.Index) -> Any:
     length = int(value) if _check_kind(value, name, times, "7D") else to_offset(value)
-    if times[0] + length <= times[0]:
+    base = 0 if isinstance(length, int) else times[0].tz_localize(None)
+    if base + length < base or (base + length == base and name != "gap"):
         raise ValueError(f"{name} must be positive; got {value!r}.")
     return length
+
+
+def _length(value: Any, name: str, times: pd.Index) -> Any:
+    """A duration to count back by. Pandas would stop at the last Sunday or first of the month."""
+    length = _duration(value, name, times)
+    for kinds, unit, count in _ANCHORED:
+        if isinstance(length, kinds):
+            return pd.DateOffset(**{unit: count * length.n})
+    return length
+
+
+def _on_calendar(length: Any) -> bool:
+    """Whether a duration follows the local clock, as days do and hours do not."""
+    return isinstance(length, offsets.Day) or not isinstance(length, int | offsets.Tick)
+
+
+def _in_zone(moment: pd.Timestamp, zone: Any) -> pd.Timestamp:
+    """The first instant at which the clock of `zone` has reached `moment`."""
+    return moment.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
+
+
+def _before(moment: Any, length: Any) -> Any:
+    if _on_calendar(length):
+        return _in_zone(moment.tz_localize(None) - length, moment.tz)
+    return moment - length
