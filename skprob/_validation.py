@@ -1,7 +1,7 @@
 """Checks of the parameters, targets and weights that estimators and distributions share."""
 
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Sized
 from math import prod
 from typing import Any, TypeAlias
 
@@ -119,13 +119,59 @@ def find_support(y: FloatArray, bounds: Bounds) -> tuple[float, float]:
     )
 
 
+def same_labels(first: Any, second: Any) -> bool:
+    """Whether two indexes are equal, or hold the same instants on different clocks."""
+    if first.equals(second):
+        return True
+    if len(first) != len(second) or first.nlevels != second.nlevels:
+        return False
+    return all(
+        np.all(first.get_level_values(level) == second.get_level_values(level))
+        for level in range(first.nlevels)
+    )
+
+
+def check_same_order(values: Any, index: pd.Index | None, name: str) -> None:
+    """Refuse labelled input that has the rows of `index` in another order, or other times."""
+    labels = getattr(values, "index", None)
+    if index is None or not isinstance(labels, pd.Index):
+        return
+    if len(labels) != len(index) or labels.nlevels != index.nlevels or same_labels(labels, index):
+        return
+    if labels.isin(index).all() and index.isin(labels).all():
+        fault = "the rows that it is for in another order"
+    elif _has_times(labels) and _has_times(index):
+        fault = "other times than the rows that it is for"
+    else:
+        return
+    unlabel = "to_numpy()" if hasattr(values, "to_numpy") else "with_index(None)"
+    raise ValueError(
+        f"{name} has {fault}. Select the same rows of both, in the same order; or, to match "
+        f"them by position, drop its labels with .{unlabel}."
+    )
+
+
+def _has_times(index: pd.Index) -> bool:
+    levels = getattr(index, "levels", [index])
+    return any(isinstance(level, pd.DatetimeIndex | pd.PeriodIndex) for level in levels)
+
+
+def _count_rows(rows: int | Sized, values: Any, name: str) -> int:
+    """The number of `rows`. If they are a labelled table, `values` must be in its order."""
+    if isinstance(rows, pd.DataFrame):
+        check_same_order(values, rows.index, name)
+    return len(rows) if isinstance(rows, Sized) else rows
+
+
 def check_target(
-    y: Any, n_rows: int, bounds: Bounds = None, *, multi_output: bool = False
+    y: Any, rows: int | Sized, bounds: Bounds = None, *, multi_output: bool = False
 ) -> FloatArray:
     """A float copy of the target, clipped to the bounds.
 
-    One output is `(n,)` and finite. With `multi_output` it is `(n, n_outputs)`, NaN allowed.
+    `rows` is the table of features, or its length. One output is `(n,)` and finite. With
+    `multi_output` it is `(n, n_outputs)`, NaN allowed.
     """
+    n_rows = _count_rows(rows, y, "y")
     if y is None:
         raise ValueError("This estimator requires y to be passed, but the target y is None.")
     if isinstance(y, pd.Series | pd.DataFrame | np.ma.MaskedArray):
@@ -147,10 +193,11 @@ def check_target(
     return clip_to_bounds(target, bounds)
 
 
-def check_weights(sample_weight: ArrayLike | None, n_rows: int) -> FloatArray | None:
-    """The weights, scaled so that the positive ones average 1; None stays None."""
+def check_weights(sample_weight: ArrayLike | None, rows: int | Sized) -> FloatArray | None:
+    """The weights of `rows`, scaled so that the positive ones average 1; None stays None."""
     if sample_weight is None:
         return None
+    n_rows = _count_rows(rows, sample_weight, "sample_weight")
     weights = as_floats(sample_weight, "sample_weight")
     if weights.ndim == 0:
         weights = np.full(n_rows, weights)

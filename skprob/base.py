@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
 from skprob._pickling import VersionedPickle
 from skprob._tables import row_index
-from skprob._validation import FloatArray
+from skprob._validation import FloatArray, check_same_order
 from skprob.distributions import transform
 
 __all__ = ["ForecasterMixin", "predict_dist"]
@@ -49,6 +49,12 @@ class ForecasterMixin(VersionedPickle, RegressorMixin):
         forecast = self.predict_dist(X)
         return forecast.mean() if quantiles is None else forecast.quantile(quantiles)
 
+    def score(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """R² of the mean. It ignores the spread: in a search, use ``scoring=crps_scorer``."""
+        check_same_order(y, row_index(X), "y")
+        check_same_order(sample_weight, row_index(X), "sample_weight")
+        return super().score(X, y, sample_weight)
+
 
 def predict_dist(model: Any, X: Any, **params: Any) -> Any:
     """The forecast distribution of a fitted model, however scikit-learn has wrapped it.
@@ -57,7 +63,9 @@ def predict_dist(model: Any, X: Any, **params: Any) -> Any:
     ----------
     model : estimator
         A forecaster, inside any nesting of ``Pipeline``, fitted searches, ``FrozenEstimator``
-        and ``TransformedTargetRegressor`` with a monotone function.
+        and ``TransformedTargetRegressor`` with a monotone function. Rounding in its inverse can
+        move a point mass just off zero, which misleads the PIT and coverage; no forecaster
+        needs its target rescaled.
     X : array-like of shape (n, n_features)
     **params
         Passed to the forecaster's ``predict_dist``.

@@ -131,7 +131,7 @@ class Copula(VersionedPickle, BaseEstimator, ABC):
             )
             uniforms = pseudo_observations(uniforms)
         weights = np.ones(len(table))
-        if check_weights(sample_weight, len(table)) is not None:
+        if check_weights(sample_weight, table) is not None:
             # Not rescaled, so that the weights of separate updates stay comparable.
             weights *= as_floats(sample_weight, "sample_weight")
         order = time_order(table)

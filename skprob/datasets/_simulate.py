@@ -195,7 +195,7 @@ def _scatter_sites(
     if (
         sizes.dtype.kind not in "iuf"
         or sizes.shape not in ((), (n_farms,))
-        or not np.all(sizes > 0)
+        or not np.all(np.isfinite(sizes) & (sizes > 0))
     ):
         raise ValueError(
             f"capacity must be a number above zero, {n_farms} of them or 'random': {capacity!r}."

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from skprob._parallel import map_row_chunks
+from skprob._tables import row_index
 from skprob._validation import (
     FloatArray,
     Seed,
@@ -18,8 +19,9 @@ from skprob._validation import (
     check_memory,
     check_probabilities,
     check_rng,
+    check_same_order,
 )
-from skprob.distributions._rows import Forecast, check_same_order
+from skprob.distributions._rows import Forecast
 
 # Even steps in the normal score: straight lines between them follow a smooth CDF to about 3e-5.
 DENSE_LEVELS = ndtr(np.linspace(-6, 6, 385))
@@ -81,8 +83,7 @@ class Distribution(Forecast):
 
     def interval(self, nominal: float = 0.8) -> tuple[FloatArray, FloatArray]:
         """``(lower, upper)`` of the central interval that holds the probability `nominal`."""
-        share = float(check_probabilities(nominal, "nominal"))
-        lower, upper = self.quantile([(1 - share) / 2, (1 + share) / 2]).T
+        lower, upper = self.quantile(interval_levels(nominal)).T
         return lower, upper
 
     def sample(self, size: int = 1, *, random_state: Seed = None) -> FloatArray:
@@ -191,6 +192,14 @@ class Distribution(Forecast):
         return {"bounds": self.bounds} if np.isfinite(self.bounds).any() else {}
 
 
+def interval_levels(nominal: float) -> tuple[float, float]:
+    """The levels at the ends of the central interval that holds the probability `nominal`."""
+    share = check_probabilities(nominal, "nominal")
+    if share.ndim:
+        raise ValueError(f"nominal must be one number, such as 0.8; got {nominal!r}.")
+    return float(1 - share) / 2, float(1 + share) / 2
+
+
 def same_in_all_rows(points: FloatArray) -> bool:
     """Whether `points` is one row broadcast to several, as the levels of `quantile` are."""
     return len(points) > 1 and points.strides[0] == 0
@@ -198,6 +207,9 @@ def same_in_all_rows(points: FloatArray) -> bool:
 
 def per_row_parameters(**parameters: ArrayLike) -> list[FloatArray]:
     """Finite ``(n,)`` copies of parameters that are each a scalar or ``(n,)``."""
+    first = row_index(next(iter(parameters.values())))
+    for name, value in parameters.items():
+        check_same_order(value, first, name)
     arrays = [np.atleast_1d(as_floats(value, name)) for name, value in parameters.items()]
     if any(a.ndim != 1 for a in arrays) or len({len(a) for a in arrays} - {1}) > 1:
         shapes = " and ".join(

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from skprob._kernels import polyline
 from skprob._parallel import map_row_chunks
-from skprob._validation import FloatArray, check_memory
+from skprob._validation import FloatArray, check_memory, check_same_order
 from skprob.distributions._base import DENSE_LEVELS, Distribution, row_weights
 from skprob.distributions._normal import Normal
 from skprob.distributions._polyline import add, interpolate
@@ -60,6 +60,8 @@ class Mixture(Distribution):
         index: pd.Index | None = None,
     ) -> None:
         self.components = _check_components(components)
+        if isinstance(weights, pd.DataFrame):
+            check_same_order(weights, self.components[0].index, "weights")
         shape = (len(self.components[0]), len(self.components))
         self.weights = row_weights(np.ones(shape[1]) if weights is None else weights, shape)
         self.bounds = widest_bounds(self.components)
@@ -235,4 +237,7 @@ def _check_components(components: Iterable[Distribution]) -> tuple[Distribution,
     lengths = [len(member) for member in members]
     if len(set(lengths)) > 1:
         raise ValueError(f"The distributions must have the same number of rows; got {lengths}.")
+    index = next((member.index for member in members if member.index is not None), None)
+    for member in members:
+        check_same_order(member, index, "A distribution")
     return members

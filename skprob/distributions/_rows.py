@@ -3,14 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from copy import copy
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any, ClassVar, NoReturn, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from skprob._pickling import VersionedPickle
-from skprob._validation import FloatArray
+from skprob._validation import FloatArray, check_same_order
 
 
 class Forecast(VersionedPickle, ABC):
@@ -54,10 +54,18 @@ class Forecast(VersionedPickle, ABC):
                     "Select rows by position, slice or boolean mask. For labels, use "
                     "forecast[forecast.index.isin(labels)]."
                 )
+            if given.dtype == bool:
+                check_same_order(rows, self.index, "The mask")
             rows = given if given.size else given.astype(np.intp)
         part = self._take(rows)
         part.index = None if self.index is None else self.index[rows]
         return part
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> NoReturn:
+        raise TypeError(
+            f"{type(self).__name__} is a forecast, not an array. Take numbers from it with "
+            "mean() or quantile(levels)."
+        )
 
     def __repr__(self) -> str:
         details = "".join(f", {name}={value}" for name, value in self._summary().items())
@@ -127,17 +135,3 @@ def concat(forecasts: Iterable[AnyForecast]) -> AnyForecast:
     joined = parts[0]._join(parts)
     joined.index = indexes[0].append(indexes[1:]) if len(indexes) == len(parts) else None
     return joined
-
-
-def check_same_order(values: Any, index: pd.Index | None, name: str) -> None:
-    """Refuse pandas input that has the forecast's labels in another order."""
-    if index is None or not isinstance(values, pd.Series | pd.DataFrame):
-        return
-    labels = values.index
-    if len(labels) != len(index) or labels.equals(index) or labels.nlevels != index.nlevels:
-        return
-    if labels.isin(index).all() and index.isin(labels).all() and (labels != index).any():
-        raise ValueError(
-            f"{name} has the forecast's rows in another order. Use {name}.loc[forecast.index], "
-            f"or {name}.to_numpy() to match rows by position."
-        )

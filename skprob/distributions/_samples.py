@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from skprob._kernels import samples
 from skprob._parallel import map_row_chunks
 from skprob._tables import row_index
-from skprob._validation import FloatArray, as_floats
+from skprob._validation import FloatArray, as_floats, check_same_order
 from skprob.distributions._base import Distribution, row_weights
 from skprob.distributions._polyline import search
 
@@ -55,6 +55,8 @@ class Samples(Distribution):
     ) -> None:
         self.values = np.atleast_2d(as_floats(values, "values"))
         _check_members(self.values)
+        if isinstance(weights, pd.DataFrame):
+            check_same_order(weights, row_index(values), "weights")
         self.weights = (
             None if weights is None else row_weights(weights, self.values.shape, self._present)
         )

@@ -16,9 +16,10 @@ from skprob._validation import (
     check_choice,
     check_finite,
     check_probabilities,
+    check_same_order,
 )
 from skprob.distributions._base import DECILES
-from skprob.distributions._rows import Forecast, check_same_order
+from skprob.distributions._rows import Forecast
 from skprob.distributions._samples import Samples
 
 
@@ -202,7 +203,7 @@ class Scenarios(Forecast):
     def _observed(self, y: Any) -> FloatArray:
         """Observations as ``(n, n_outputs)``, NaN where missing. Named columns match by name."""
         check_same_order(y, self.index, "y")
-        if isinstance(y, pd.DataFrame) and self.names != list(range(len(self.names))):
+        if isinstance(y, pd.DataFrame) and goes_by_name(self.names, y.columns):
             if unknown := [name for name in y.columns if name not in self.names]:
                 raise ValueError(
                     f"y has the columns {unknown}, which are not among the forecast's outputs "
@@ -243,6 +244,11 @@ class Scenarios(Forecast):
 
     def _summary(self) -> dict[str, Any]:
         return {"scenarios": self.n_scenarios, "outputs": len(self.names)}
+
+
+def goes_by_name(outputs: list[Hashable], labels: Iterable[Hashable]) -> bool:
+    """Whether `labels` name outputs. Outputs that are only numbered take others by position."""
+    return outputs != list(range(len(outputs))) or set(labels) == set(outputs)
 
 
 def output_positions(outputs: list[Hashable], names: Any) -> list[int]:

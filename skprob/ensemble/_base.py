@@ -59,8 +59,8 @@ class SoftGatingEnsemble(MemberPool):
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Fit the members, record their out-of-sample errors, and tune the etas on those."""
         table = check_table(self, X, reset=True)
-        target = check_target(y, len(table), self.bounds)
-        given_weights = check_weights(sample_weight, len(table))
+        target = check_target(y, table, self.bounds)
+        given_weights = check_weights(sample_weight, table)
         weights = np.ones(len(table)) if given_weights is None else given_weights
         named = self._set_members(table)
         self._check_parameters()
@@ -114,8 +114,8 @@ class SoftGatingEnsemble(MemberPool):
             return self.fit(X, y, sample_weight)
         self._check_parameters()
         table = self._check_later_table(X)
-        target = check_target(y, len(table), self.bounds)
-        weights = check_weights(1.0 if sample_weight is None else sample_weight, len(table))
+        target = check_target(y, table, self.bounds)
+        weights = check_weights(1.0 if sample_weight is None else sample_weight, table)
         assert weights is not None
         forecasts, present = self._member_forecasts(table)
         errors = self._errors(forecasts, self._observed(forecasts, target))

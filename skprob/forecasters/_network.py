@@ -10,7 +10,7 @@ from sklearn.utils import check_scalar
 from sklearn.utils.validation import check_is_fitted
 
 from skprob._parallel import map_row_chunks
-from skprob._tables import check_features, one_hot, row_index
+from skprob._tables import as_table, check_features, one_hot, row_index
 from skprob._validation import (
     Bounds,
     FloatArray,
@@ -125,9 +125,10 @@ class QuantileNetwork(ForecasterMixin, BaseEstimator):
         if not (isinstance(self.regularization, Real) and 0 <= self.regularization < np.inf):
             raise ValueError(f"regularization must be 0 or more; got {self.regularization!r}.")
         levels = np.sort(check_levels(_LEVELS if self.levels is None else self.levels))
-        features = one_hot(check_features(self, X, reset=True), self.categories_)[0]
-        target = check_target(y, len(features), self.bounds)
-        weights = weights_or_ones(sample_weight, len(features))
+        table = as_table(X)
+        features = one_hot(check_features(self, table, reset=True), self.categories_)[0]
+        target = check_target(y, table, self.bounds)
+        weights = weights_or_ones(sample_weight, table)
         features, target, weights = (a[weights > 0] for a in (features, target, weights))
         check_memory((len(target), n_hidden), "Use fewer hidden units or fewer rows.")
 

@@ -125,8 +125,8 @@ class ParametricForecaster(ForecasterMixin, BaseEstimator):
                 f"distribution='beta' needs both bounds, such as (0, capacity); got {self.bounds}."
             )
         table = check_table(self, X, reset=True)
-        target = check_target(y, len(table), self.bounds)
-        weights = check_weights(sample_weight, len(table))
+        target = check_target(y, table, self.bounds)
+        weights = check_weights(sample_weight, table)
         leads = self._leads(table)
         self.estimator_, rows, point = fit_point_model(self, table, target, weights)
         self._fit_curves(point, leads[rows], target[rows], take_rows(weights, rows))

@@ -85,8 +85,8 @@ class Persistence(ForecasterMixin, BaseEstimator):
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Learn the quantiles of the errors at each lead time."""
         table = check_table(self, X, reset=True)
-        target = check_target(y, len(table), self.bounds)
-        weights = weights_or_ones(sample_weight, len(table))
+        target = check_target(y, table, self.bounds)
+        weights = weights_or_ones(sample_weight, table)
         last = finite_column(table, self.column, "column")
         errors = target - clip_to_bounds(last, self.bounds, f"column {self.column!r}")
         used = weights > 0

@@ -10,12 +10,13 @@ from numpy.typing import ArrayLike
 from sklearn.frozen import FrozenEstimator
 from sklearn.utils import Tags, get_tags
 
-from skprob._tables import Column, Table, numeric_column
+from skprob._tables import Column, Table, numeric_column, row_index
 from skprob._validation import (
     Bounds,
     FloatArray,
     as_floats,
     check_finite,
+    check_same_order,
     check_weights,
     clip_to_bounds,
 )
@@ -67,10 +68,10 @@ def check_same_unit(forecasts: FloatArray, bounds: Bounds, name: str) -> None:
     clip_to_bounds(forecasts, bounds, name, tolerance=1)
 
 
-def weights_or_ones(sample_weight: ArrayLike | None, n_rows: int) -> FloatArray:
+def weights_or_ones(sample_weight: ArrayLike | None, rows: int | Table) -> FloatArray:
     """`check_weights`, with ones for None."""
-    weights = check_weights(sample_weight, n_rows)
-    return np.ones(n_rows) if weights is None else weights
+    weights = check_weights(sample_weight, rows)
+    return np.ones(rows if isinstance(rows, int) else len(rows)) if weights is None else weights
 
 
 def weight_unit(sample_weight: ArrayLike | None, n_rows: int) -> float:
@@ -79,14 +80,15 @@ def weight_unit(sample_weight: ArrayLike | None, n_rows: int) -> float:
     return float(given.max() / weights_or_ones(sample_weight, n_rows).max())
 
 
-def later_weights(sample_weight: ArrayLike | None, n_rows: int, unit: float) -> FloatArray:
+def later_weights(sample_weight: ArrayLike | None, X: Table, unit: float) -> FloatArray:
     """Weights for `partial_fit`, in the `unit` of the first call's; ones for None."""
     if sample_weight is None:
-        return np.ones(n_rows)
+        return np.ones(len(X))
+    check_same_order(sample_weight, row_index(X), "sample_weight")
     given = as_floats(sample_weight, "sample_weight")
     # A whole piece may be left out, such as a day of curtailment.
-    check_weights(given if given.any() else given + 1, n_rows)
-    return np.ones(n_rows) * given / unit
+    check_weights(given if given.any() else given + 1, X)
+    return np.ones(len(X)) * given / unit
 
 
 def inherit_tags(tags: Tags, model: Any) -> Tags:

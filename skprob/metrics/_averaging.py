@@ -8,9 +8,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from skprob._tables import row_index
-from skprob._validation import FloatArray, IntArray, as_floats, check_finite, check_weights
+from skprob._validation import (
+    FloatArray,
+    IntArray,
+    as_floats,
+    check_finite,
+    check_same_order,
+    check_weights,
+)
 from skprob.distributions import Distribution, Forecast, Samples, Scenarios
-from skprob.distributions._rows import check_same_order
 
 
 def check_forecast(forecast: Any, y_true: Any = None) -> None:
@@ -23,11 +29,17 @@ def check_forecast(forecast: Any, y_true: Any = None) -> None:
         )
 
 
-def check_observed(y_true: ArrayLike, forecast: Any) -> FloatArray:
+def shared_index(y_true: Any, forecast: Forecast) -> pd.Index | None:
+    """The labels of the rows: the forecast's, or else those of the observations."""
+    return row_index(y_true) if forecast.index is None else forecast.index
+
+
+def check_observed(y_true: ArrayLike, forecast: Any, sample_weight: Any = None) -> FloatArray:
     """The observations of a forecast: ``(n,)``, or ``(n, n_outputs)`` with NaN for `Scenarios`."""
     check_forecast(forecast, y_true)
     if np.ndim(y_true) == 0 and len(forecast) != 1:
         raise ValueError(f"y has shape () and the forecast has shape ({len(forecast)},).")
+    check_same_order(sample_weight, shared_index(y_true, forecast), "sample_weight")
     return forecast._observed(y_true)
 
 
@@ -51,21 +63,9 @@ def named_forecasts(forecasts: Any, y_true: Any = None) -> dict[Any, Any]:
     return named
 
 
-def same_labels(first: Any, second: Any) -> bool:
-    """Whether two indexes are equal, or hold the same instants on different clocks."""
-    return first.equals(second) or first.tolist() == second.tolist()
-
-
 def row_values(values: Any, name: str, n_rows: int, index: pd.Index | None = None) -> FloatArray:
     """A finite parameter that is one number or one for each row, as ``(n,)``."""
     check_same_order(values, index, name)
-    labels = row_index(values)
-    timed = isinstance(index, pd.DatetimeIndex) and isinstance(labels, pd.DatetimeIndex)
-    if timed and len(values) == n_rows and not same_labels(labels, index):
-        raise ValueError(
-            f"{name} has other times than the rows that it is for. Reindex it to them, or pass "
-            f"{name}.to_numpy() to match rows by position."
-        )
     array = as_floats(values, name)
     if array.shape not in ((), (n_rows,), (n_rows, 1)):
         raise ValueError(
@@ -75,9 +75,11 @@ def row_values(values: Any, name: str, n_rows: int, index: pd.Index | None = Non
     return np.broadcast_to(array.reshape(-1), n_rows)
 
 
-def pool(y_true: ArrayLike, forecast: Any) -> tuple[FloatArray, Distribution, IntArray]:
+def pool(
+    y_true: ArrayLike, forecast: Any, sample_weight: Any = None
+) -> tuple[FloatArray, Distribution, IntArray]:
     """Each measured value, its distribution and its row, with all outputs laid end to end."""
-    observed = check_observed(y_true, forecast)
+    observed = check_observed(y_true, forecast, sample_weight)
     if np.isnan(observed).all():
         raise ValueError("There is no measured row to judge the forecast on.")
     if isinstance(forecast, Distribution):
@@ -120,7 +122,8 @@ def score_marginals(
     per_row: bool,
 ) -> Any:
     """Average ``rule(y, distribution)`` over the rows, and over the outputs of `Scenarios`."""
-    observed = check_observed(y_true, forecast)
+    observed = check_observed(y_true, forecast, sample_weight)
+    forecast = forecast.with_index(shared_index(y_true, forecast))
     if isinstance(forecast, Distribution):
         return average(rule(observed, forecast), sample_weight, per_row)
     scores = np.full(observed.shape, np.nan)

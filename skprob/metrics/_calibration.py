@@ -7,7 +7,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils import Bunch, check_scalar
 
-from skprob._validation import FloatArray, IntArray, check_enough_rows, check_levels, check_share
+from skprob._validation import (
+    FloatArray,
+    IntArray,
+    check_enough_rows,
+    check_levels,
+    check_same_order,
+    check_share,
+)
 from skprob.distributions import Forecast, Samples
 from skprob.metrics._averaging import average, check_forecast, pool, pooled_weights
 from skprob.metrics._long_run import (
@@ -57,7 +64,7 @@ def reliability_curve(
     [0.25, 0.5]
     """
     chosen = _LEVELS if levels is None else check_levels(levels)
-    y, marginal, rows = pool(y_true, forecast)
+    y, marginal, rows = pool(y_true, forecast, sample_weight)
     weights = pooled_weights(sample_weight, len(forecast), rows)
     below = _share_below(chosen, marginal.cdf(y, strict=True), marginal.cdf(y))
     observed = weights @ below
@@ -110,6 +117,7 @@ def sharpness_curve(
     [5.0, 8.0]
     """
     check_forecast(forecast)
+    check_same_order(sample_weight, forecast.index, "sample_weight")
     given = _NOMINAL if nominal is None else np.ravel(nominal)
     shares = np.array([check_share(share, "nominal") for share in given])
     ends = forecast.quantile(np.concatenate([1 - shares, 1 + shares]) / 2)

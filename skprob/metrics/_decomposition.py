@@ -162,7 +162,7 @@ def decompose_crps_hersbach(
 def _cases(
     y_true: ArrayLike, forecast: Forecast, sample_weight: ArrayLike | None
 ) -> tuple[FloatArray, Distribution, FloatArray]:
-    y, marginal, rows = pool(y_true, forecast)
+    y, marginal, rows = pool(y_true, forecast, sample_weight)
     weights = pooled_weights(sample_weight, len(forecast), rows)
     used = weights > 0
     return (y, marginal, weights) if used.all() else (y[used], marginal[used], weights[used])

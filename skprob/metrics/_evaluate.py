@@ -9,10 +9,16 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from skprob._tables import row_index
-from skprob._validation import FloatArray, IntArray, check_share, check_weights
+from skprob._validation import (
+    FloatArray,
+    IntArray,
+    check_same_order,
+    check_share,
+    check_weights,
+    same_labels,
+)
 from skprob.distributions import Forecast, Scenarios
-from skprob.distributions._rows import check_same_order
-from skprob.metrics._averaging import check_observed, check_scenarios, named_forecasts, same_labels
+from skprob.metrics._averaging import check_observed, check_scenarios, named_forecasts
 from skprob.metrics._calibration import sharpness
 from skprob.metrics._joint import total_crps
 from skprob.metrics._long_run import index_times
@@ -80,8 +86,10 @@ def evaluate(
     named = named_forecasts(forecasts, y_true)
     if reference is not None and reference not in named:
         raise ValueError(f"reference must name one of {list(named)}; got {reference!r}.")
-    observed = {name: check_observed(y_true, forecast) for name, forecast in named.items()}
     first = _check_alike(named)
+    observed = {
+        name: check_observed(y_true, forecast, sample_weight) for name, forecast in named.items()
+    }
     weights = check_weights(sample_weight, len(first))
     weights = np.ones(len(first)) if weights is None else weights
     indexes = [index for index in (first.index, row_index(y_true)) if index is not None]

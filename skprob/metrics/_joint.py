@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from skprob._kernels import joint
 from skprob._parallel import map_row_chunks
-from skprob._validation import FloatArray, as_floats
+from skprob._validation import FloatArray, as_floats, check_same_order
 from skprob.distributions import Distribution, Forecast, Samples, Scenarios
-from skprob.distributions._rows import check_same_order
-from skprob.metrics._averaging import average, check_observed, check_scenarios
+from skprob.distributions._scenarios import goes_by_name
+from skprob.metrics._averaging import average, check_observed, check_scenarios, shared_index
 from skprob.metrics._scores import crps
 
 
@@ -59,7 +59,7 @@ def energy_score(
         joint.energy(paths, np.nan_to_num(y), fair, scores)
         return scores
 
-    return average(_score_rows(rule, y_true, forecast), sample_weight, per_row)
+    return _score_rows(rule, y_true, forecast, sample_weight, per_row)
 
 
 def variogram_score(
@@ -105,7 +105,7 @@ def variogram_score(
         joint.variogram(paths, y, weights, power, scores)
         return scores
 
-    return average(_score_rows(rule, y_true, forecast), sample_weight, per_row)
+    return _score_rows(rule, y_true, forecast, sample_weight, per_row)
 
 
 def total_crps(
@@ -136,6 +136,7 @@ def total_crps(
         if parts.ndim < 2 or len(parts) != len(forecast):
             return crps(y_true, forecast, fair=fair, sample_weight=sample_weight, per_row=per_row)
         check_same_order(y_true, forecast.index, "y")
+        check_same_order(sample_weight, shared_index(y_true, forecast), "sample_weight")
         known = ~np.isnan(parts).any(axis=1)
         scores = crps(np.where(known, parts.sum(axis=1), 0), forecast, fair=fair, per_row=True)
         return average(np.where(known, scores, np.nan), sample_weight, per_row)
@@ -143,14 +144,18 @@ def total_crps(
     def rule(y: FloatArray, paths: FloatArray) -> FloatArray:
         return Samples(paths.sum(axis=1)).crps(np.nansum(y, axis=1), fair=fair)
 
-    return average(_score_rows(rule, y_true, forecast), sample_weight, per_row)
+    return _score_rows(rule, y_true, forecast, sample_weight, per_row)
 
 
 def _score_rows(
-    rule: Callable[[FloatArray, FloatArray], FloatArray], y_true: ArrayLike, forecast: Any
-) -> FloatArray:
-    """``rule(y, paths)`` in chunks. Paths are (rows, outputs, scenarios), 0 where `y` is NaN."""
-    observed = np.ascontiguousarray(check_observed(y_true, forecast))
+    rule: Callable[[FloatArray, FloatArray], FloatArray],
+    y_true: ArrayLike,
+    forecast: Any,
+    sample_weight: ArrayLike | None,
+    per_row: bool,
+) -> Any:
+    """Average ``rule(y, paths)``. Paths are (rows, outputs, scenarios), 0 where `y` is NaN."""
+    observed = np.ascontiguousarray(check_observed(y_true, forecast, sample_weight))
     missing = np.isnan(observed)
 
     def score_chunk(rows: slice) -> FloatArray:
@@ -159,14 +164,14 @@ def _score_rows(
         return rule(observed[rows], paths)
 
     scores = map_row_chunks(score_chunk, len(observed), forecast.n_scenarios * observed.shape[1])
-    return np.where(missing.all(axis=1), np.nan, scores)
+    return average(np.where(missing.all(axis=1), np.nan, scores), sample_weight, per_row)
 
 
 def _check_pair_weights(pair_weights: ArrayLike | None, names: list[Any]) -> FloatArray:
     shape = (len(names), len(names))
     if pair_weights is None:
         return np.ones(shape)
-    if isinstance(pair_weights, pd.DataFrame) and names != list(range(len(names))):
+    if isinstance(pair_weights, pd.DataFrame) and goes_by_name(names, pair_weights.columns):
         pair_weights = pair_weights.reindex(index=names, columns=names)
     weights = as_floats(pair_weights, "pair_weights").copy(order="C")
     if weights.shape == shape:

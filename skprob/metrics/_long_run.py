@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 from scipy import fft, stats
 
-from skprob._tables import row_index, row_times
+from skprob._tables import row_times
 from skprob._validation import FloatArray, IntArray
 from skprob.distributions import Forecast
+from skprob.metrics._averaging import shared_index
 
 # With fewer rows there is no telling memory from chance.
 MIN_ROWS = 10
@@ -34,8 +35,7 @@ def time_steps(index: pd.Index | None, n_rows: int) -> IntArray:
 
 def forecast_steps(y_true: Any, forecast: Forecast) -> IntArray:
     """`time_steps` of a forecast, which may take its index from the observations."""
-    index = row_index(y_true) if forecast.index is None else forecast.index
-    return time_steps(index, len(forecast))
+    return time_steps(shared_index(y_true, forecast), len(forecast))
 
 
 def along_time(values: FloatArray, steps: IntArray) -> FloatArray:

@@ -12,7 +12,8 @@ from sklearn.utils import check_scalar
 from skprob._tables import row_index
 from skprob._validation import FloatArray, as_floats, check_choice, check_finite, check_weights
 from skprob.distributions import Forecast, Samples, Scenarios
-from skprob.metrics._averaging import average, check_observed, row_values
+from skprob.distributions._scenarios import goes_by_name
+from skprob.metrics._averaging import average, check_observed, row_values, shared_index
 from skprob.metrics._long_run import index_times
 
 
@@ -44,7 +45,7 @@ def bias(
     >>> bias([10.0, 20.0], [14.0, 26.0], normalize=50)
     0.1
     """
-    return average(_errors(y_true, forecast, normalize), sample_weight, per_row)
+    return average(_errors(y_true, forecast, sample_weight, normalize), sample_weight, per_row)
 
 
 def mae(
@@ -64,7 +65,7 @@ def mae(
     >>> mae([4.0], Samples([[1.0, 2.0, 9.0]]), normalize="observed")
     0.5
     """
-    errors = _errors(y_true, forecast, normalize, median=True)
+    errors = _errors(y_true, forecast, sample_weight, normalize, median=True)
     return average(np.abs(errors), sample_weight, per_row)
 
 
@@ -86,7 +87,9 @@ def rmse(
     >>> rmse([0.0, 0.0], [1.0, 7.0])
     5.0
     """
-    squares = average(_errors(y_true, forecast, normalize) ** 2, sample_weight, per_row)
+    squares = average(
+        _errors(y_true, forecast, sample_weight, normalize) ** 2, sample_weight, per_row
+    )
     return squares if per_row else squares**0.5
 
 
@@ -108,7 +111,7 @@ def sde(
     >>> sde([0.0, 0.0, 0.0], [4.0, 5.0, 6.0])
     1.0
     """
-    errors = _errors(y_true, forecast, normalize)
+    errors = _errors(y_true, forecast, sample_weight, normalize)
     weights = check_weights(sample_weight, len(errors))
     shares = ~np.isnan(errors.T) * (1.0 if weights is None else weights)
     total = shares.sum(axis=-1)
@@ -152,14 +155,14 @@ def mase(
     forecast = _as_forecast(y_true, forecast)
     history, index = check_observed(y_true, forecast), forecast.index
     if y_train is not None:
-        if isinstance(y_train, pd.DataFrame) and _has_named_outputs(forecast):
+        if isinstance(y_train, pd.DataFrame) and _names_outputs(y_train.columns, forecast):
             y_train = y_train.reindex(columns=forecast.names)
         index, given = row_index(y_train), as_floats(y_train, "y_train")
         if given.shape[1:] != history.shape[1:] or not given.ndim:
             raise ValueError(f"y_train has shape {given.shape} and y has shape {history.shape}.")
         history = given
     scale = pd.DataFrame(_changes(history, index, lag)).mean().to_numpy()
-    errors = np.abs(_errors(y_true, forecast, None, median=True))
+    errors = np.abs(_errors(y_true, forecast, sample_weight, None, median=True))
     measured = ~np.isnan(errors).all(axis=0)
     if (measured & ~(np.isfinite(scale) & (scale > 0))).any():
         raise ValueError(
@@ -169,8 +172,8 @@ def mase(
     return average(errors / scale, sample_weight, per_row)
 
 
-def _has_named_outputs(forecast: Forecast) -> bool:
-    return isinstance(forecast, Scenarios) and forecast.names != list(range(len(forecast.names)))
+def _names_outputs(labels: pd.Index, forecast: Forecast) -> bool:
+    return isinstance(forecast, Scenarios) and goes_by_name(forecast.names, labels)
 
 
 def _as_forecast(y_true: Any, forecast: Any) -> Any:
@@ -184,12 +187,14 @@ def _as_forecast(y_true: Any, forecast: Any) -> Any:
             names = forecast.columns if isinstance(forecast, pd.DataFrame) else None
             forecast = Scenarios(points[:, np.newaxis], names, index=index)
     check_observed(y_true, forecast)
-    return forecast.with_index(row_index(y_true)) if forecast.index is None else forecast
+    return forecast.with_index(shared_index(y_true, forecast))
 
 
-def _errors(y_true: Any, forecast: Any, normalize: Any, median: bool = False) -> FloatArray:
+def _errors(
+    y_true: Any, forecast: Any, sample_weight: Any, normalize: Any, median: bool = False
+) -> FloatArray:
     forecast = _as_forecast(y_true, forecast)
-    y = check_observed(y_true, forecast)
+    y = check_observed(y_true, forecast, sample_weight)
     errors = (forecast.quantile(0.5) if median else forecast.mean()) - y
     if normalize is None:
         return errors
@@ -216,7 +221,7 @@ def _capacity(given: Any, forecast: Any) -> FloatArray:
         capacity = row_values(given, "normalize", len(forecast), forecast.index)
     else:
         names = forecast.names
-        by_name = isinstance(given, pd.Series) and _has_named_outputs(forecast)
+        by_name = isinstance(given, pd.Series) and _names_outputs(given.index, forecast)
         capacity = as_floats(given.reindex(names) if by_name else given, "normalize")
         if capacity.shape not in ((), (len(names),)):
             raise ValueError(f"normalize must be one capacity, or one for each of {names}.")

@@ -8,8 +8,14 @@ from numpy.typing import ArrayLike
 
 from skprob._kernels import pinball
 from skprob._parallel import map_row_chunks
-from skprob._validation import PERCENTILES, FloatArray, check_levels, check_probabilities
+from skprob._validation import (
+    PERCENTILES,
+    FloatArray,
+    check_levels,
+    check_same_order,
+)
 from skprob.distributions import Distribution, Forecast, Samples
+from skprob.distributions._base import interval_levels
 from skprob.metrics._averaging import score_marginals
 
 
@@ -113,6 +119,7 @@ def coverage(
 
     An observation on a point mass counts by the chance that its randomised PIT falls in the
     interval. Counting it whole would make a calibrated forecast with many zeros look too wide.
+    The interval of `Samples` ends on members, so with few of them it covers less than `nominal`.
 
     Parameters
     ----------
@@ -128,13 +135,14 @@ def coverage(
     >>> coverage([0.5, 2.0], Normal([0.0, 0.0], 1.0), 0.8)
     0.5
     """
-    share = float(check_probabilities(nominal, "nominal"))
-    lower, upper = (1 - share) / 2, (1 + share) / 2
+    lower, upper = interval_levels(nominal)
 
     def rule(y: FloatArray, marginal: Distribution) -> FloatArray:
         below, up_to = marginal.cdf(y, strict=True), marginal.cdf(y)
         overlap = np.clip(up_to, lower, upper) - np.clip(below, lower, upper)
-        inside = ((lower <= below) & (below <= upper)).astype(float)
+        # Not by the CDF, which is flat between members and beyond the support.
+        start, end = marginal.interval(nominal)
+        inside = ((start <= y) & (y <= end)).astype(float)
         return np.divide(overlap, up_to - below, out=inside, where=up_to > below)
 
     return score_marginals(rule, y_true, forecast, sample_weight, per_row)
@@ -171,6 +179,8 @@ def skill_score(
     >>> skill_score([0.0], Samples([[1.0]]), Samples([[4.0]]))
     0.75
     """
+    if isinstance(forecast, Forecast):
+        check_same_order(reference, forecast.index, "reference")
     whole = {name: value for name, value in options.items() if name != "per_row"}
     baseline = score(y_true, reference, **whole)
     if not 0 < baseline < np.inf:

@@ -13,7 +13,7 @@ from skprob._validation import FloatArray, check_choice, check_share
 from skprob.distributions import Distribution, Forecast
 from skprob.distributions._base import DENSE_LEVELS
 from skprob.distributions._polyline import interpolate
-from skprob.metrics._averaging import check_observed, row_values, score_marginals
+from skprob.metrics._averaging import check_observed, row_values, score_marginals, shared_index
 from skprob.metrics._scores import pinball_loss
 
 Curve: TypeAlias = Callable[[FloatArray], FloatArray]
@@ -132,7 +132,7 @@ def threshold_weighted_crps(
     start, end = (
         np.full(n_rows, far)
         if value is None or np.array_equal(value, far)
-        else row_values(value, name, n_rows, forecast.index)
+        else row_values(value, name, n_rows, shared_index(y_true, forecast))
         for name, value, far in (("lower", lower, -np.inf), ("upper", upper, np.inf))
     )
     if (start > end).any():

@@ -1,5 +1,6 @@
 """Forecasts of rows that the model has not seen."""
 
+import warnings
 from functools import partial
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -16,6 +17,7 @@ from skprob._validation import (
     as_floats,
     check_choice,
     check_finite,
+    check_same_order,
     check_target,
     check_weights,
 )
@@ -85,8 +87,9 @@ def out_of_fold(
     if method == "predict_dist":
         check_forecaster(estimator)
     table = as_table(X)
-    weights = check_weights(sample_weight, len(table))
-    measured = _measured_rows(y, len(table), missing)
+    weights = check_weights(sample_weight, table)
+    check_same_order(groups, row_index(table), "groups")
+    measured = _measured_rows(y, table, missing)
     folds = [(train[measured[train]], test) for train, test in list_folds(cv, table, y, groups)]
     rows = np.concatenate([test for _, test in folds])
     if not all(len(train) for train, _ in folds):
@@ -110,20 +113,25 @@ def list_folds(
 ) -> list[tuple[IntArray, IntArray]]:
     """The positions of each fold's training and test rows, for the `cv` of `out_of_fold`."""
     in_blocks = cv is None or isinstance(cv, Integral)
-    splitter = BlockKFold(int(cv or 5), time=time) if in_blocks else check_cv(cv)
+    splitter = BlockKFold(5 if cv is None else int(cv), time=time) if in_blocks else check_cv(cv)
+    if in_blocks and groups is not None:
+        warnings.warn("Blocks of time ignore groups. Pass cv=GroupKFold().", stacklevel=2)
     positions = np.arange(len(X))
     folds = [(positions[train], positions[test]) for train, test in splitter.split(X, y, groups)]
+    folds = [(train, test) for train, test in folds if len(test)]
+    if not folds:
+        raise ValueError("cv tests no row. If it is a generator, it is used up: pass the splitter.")
     rows = np.concatenate([test for _, test in folds])
     if np.unique(rows).size < rows.size:
         raise ValueError(
             "cv tests some rows more than once, so they have no single forecast. Use BlockKFold, "
             "TimeSeriesSplit or RollingOrigin."
         )
-    return [(train, test) for train, test in folds if len(test)]
+    return folds
 
 
-def _measured_rows(y: Any, n_rows: int, missing: str) -> np.ndarray:
-    target = check_target(y, n_rows, multi_output=True)
+def _measured_rows(y: Any, X: Table, missing: str) -> np.ndarray:
+    target = check_target(y, X, multi_output=True)
     if missing == "raise" and target.shape[1] == 1:
         check_finite(target, "y", "Drop those rows, or pass missing='skip'.")
     return np.asarray(~np.isnan(target).all(axis=1))

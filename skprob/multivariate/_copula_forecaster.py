@@ -18,11 +18,17 @@ from sklearn.utils.validation import check_is_fitted
 from skprob._parallel import run_tasks
 from skprob._sites import check_sites, check_unit
 from skprob._tables import Column, Table, as_table, check_table, row_index, take_rows
-from skprob._validation import FloatArray, IntArray, Seed, check_target, check_weights, draw_seed
+from skprob._validation import (
+    FloatArray,
+    IntArray,
+    Seed,
+    check_target,
+    check_weights,
+    draw_seed,
+)
 from skprob.base import ForecasterMixin, predict_dist
 from skprob.copulas import Copula
 from skprob.distributions import Samples, Scenarios
-from skprob.distributions._rows import check_same_order
 from skprob.distributions._scenarios import output_positions
 from skprob.model_selection import OutOfFold
 from skprob.multivariate._drawing import ScenarioDraw, Term, check_copula, row_keys
@@ -140,8 +146,7 @@ class CopulaForecaster(ForecasterMixin, BaseEstimator):
         check_scalar(self.n_scenarios, "n_scenarios", Integral, min_val=1)
         check_copula(self.copula)
         table = check_table(self, X, reset=True)
-        target = check_target(y, len(table), multi_output=True)
-        check_same_order(y, row_index(table), "y")
+        target = check_target(y, table, multi_output=True)
         rows = self._rows(table)
         self.leads_ = rows.leads
         self.names_, keys = rows.outputs(
@@ -150,7 +155,7 @@ class CopulaForecaster(ForecasterMixin, BaseEstimator):
         self.sites_ = None if self.sites is None else check_sites(self.sites, keys, required=())
         self.columns_ = rows.columns(self.columns, keys)
         self.seed_ = draw_seed(self.random_state)
-        self.sample_weight_ = check_weights(sample_weight, len(table))
+        self.sample_weight_ = check_weights(sample_weight, table)
 
         models = output_estimators(self.estimator, keys, self.seed_)
         cv = rows.folds(shared_folds(self.cv, table, y))
@@ -178,8 +183,7 @@ class CopulaForecaster(ForecasterMixin, BaseEstimator):
         if not hasattr(self, "copula_"):
             return self.fit(X, y, sample_weight)
         table, rows = self._fitted_rows(X)
-        target = check_target(y, len(table), multi_output=True)
-        check_same_order(y, row_index(table), "y")
+        target = check_target(y, table, multi_output=True)
         labels = list(y.columns) if isinstance(y, pd.DataFrame) else self.names_
         if target.shape[1] != len(self.names_) or labels != self.names_:
             raise ValueError(f"y must have the columns {self.names_}, with NaN where unmeasured.")

@@ -19,7 +19,6 @@ from skprob._tables import (
     Table,
     check_table,
     column_names,
-    row_index,
     take_rows,
 )
 from skprob._validation import (
@@ -38,7 +37,6 @@ from skprob.base import (
     seeded,
 )
 from skprob.distributions import Distribution
-from skprob.distributions._rows import check_same_order
 from skprob.forecasters import QuantileGBT
 from skprob.forecasters._point import _naming_missing_columns, predict_point
 from skprob.model_selection import BlockKFold
@@ -151,7 +149,7 @@ class TurbineStackingForecaster(ForecasterMixin, BaseEstimator):
         check_scalar(self.min_importance, "min_importance", Real, min_val=0, max_val=1)
         table = check_table(self, X, reset=True)
         turbines, farm = self._split(table, y)
-        weights = check_weights(sample_weight, len(table))
+        weights = check_weights(sample_weight, table)
         self.columns_ = output_columns(table, self.columns, list(turbines))
         needs_all = _names_columns(self.estimator)
         seed = draw_seed(self.random_state)
@@ -192,16 +190,15 @@ class TurbineStackingForecaster(ForecasterMixin, BaseEstimator):
     def score(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
         """R² of the farm's mean, where `y` has the columns of `fit` or the farm's power alone."""
         table = check_table(self, X, reset=False)
-        farm = check_target(y, len(table), multi_output=True)
+        farm = check_target(y, table, multi_output=True)
         farm = farm[:, 0] if farm.shape[1] == 1 else self._split(table, y)[1]
         known = ~np.isnan(farm)
-        weights = take_rows(check_weights(sample_weight, len(table)), known)
+        weights = take_rows(check_weights(sample_weight, table), known)
         return r2_score(farm[known], self.predict(X)[known], sample_weight=weights)
 
     def _split(self, table: Table, y: Any) -> tuple[dict[Hashable, FloatArray], FloatArray]:
         """Each turbine's power, and the farm's."""
-        target = check_target(y, len(table), multi_output=True)
-        check_same_order(y, row_index(table), "y")
+        target = check_target(y, table, multi_output=True)
         turbines = dict(zip(output_names(y, target.shape[1], self.columns), target.T, strict=True))
         if self.total is None:
             return turbines, target.sum(axis=1)

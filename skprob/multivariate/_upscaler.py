@@ -27,7 +27,6 @@ from skprob._validation import (
 from skprob.base import ForecasterMixin
 from skprob.copulas import Copula
 from skprob.distributions import Samples, Scenarios
-from skprob.distributions._rows import check_same_order
 from skprob.distributions._scenarios import output_positions
 from skprob.multivariate._copula_forecaster import CopulaForecaster
 from skprob.multivariate._drawing import ScenarioDraw
@@ -155,9 +154,8 @@ class CopulaUpscaler(ForecasterMixin, BaseEstimator):
         """Fit to the references' power `y`, in the unit of their capacity; NaN is allowed."""
         automatic = self._check_parameters()
         table = check_table(self, X, reset=True)
-        target = check_target(y, len(table), multi_output=True)
-        check_same_order(y, row_index(table), "y")
-        weights = check_weights(sample_weight, len(table))
+        target = check_target(y, table, multi_output=True)
+        weights = check_weights(sample_weight, table)
         self.sites_ = check_sites(self.sites)
         labelled = self.sites_, self.columns, self.estimator
         names = self.references_ = output_names(y, target.shape[1], *labelled)
@@ -202,8 +200,7 @@ class CopulaUpscaler(ForecasterMixin, BaseEstimator):
         if not hasattr(self, "forecaster_"):
             return self.fit(X, y, sample_weight)
         table = check_table(self, X, reset=False)
-        check_same_order(y, row_index(table), "y")
-        target = check_target(y, len(table), multi_output=True)
+        target = check_target(y, table, multi_output=True)
         if output_names(y, target.shape[1], pd.Index(self.references_)) != self.references_:
             raise ValueError(f"y must have the columns {self.references_}, NaN where unmeasured.")
         usable = usable_references(table, self.forecaster_.columns_, self.status_)
@@ -233,7 +230,7 @@ class CopulaUpscaler(ForecasterMixin, BaseEstimator):
     def score(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
         """R² of the means, averaged over the sites that `y` has measurements of."""
         check_is_fitted(self, "forecaster_")
-        target = check_target(y, len(check_table(self, X, reset=False)), multi_output=True)
+        target = check_target(y, check_table(self, X, reset=False), multi_output=True)
         names = output_names(y, target.shape[1], pd.Index(self.references_), self.sites_)
         means = self.predict_dist(X, check_sites(self.sites_, names)).mean()
         weights = check_weights(sample_weight, len(target))

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from skprob._tables import row_index
-from skprob._validation import as_floats
+from skprob._validation import as_floats, check_same_order
 from skprob.distributions import Distribution
 from skprob.plotting._axes import RowAxis, get_axes, plain
 
@@ -71,7 +71,7 @@ def plot_fan(
     if index is None and isinstance(y_true, pd.Series) and len(y_true) == len(forecast):
         index = y_true.index
     axis = RowAxis(index, len(forecast))
-    observed = None if y_true is None else _observations(y_true, axis.index)
+    observed = None if y_true is None else _observations(y_true, axis.index, index)
     levels = np.concatenate([[0.5], (1 - widths) / 2, (1 + widths) / 2])
     median, *limits = axis.arrange(forecast.quantile(levels)).T
     lone = _is_lone(median)
@@ -109,7 +109,7 @@ def plot_fan(
     return ax
 
 
-def _observations(y_true: Any, index: pd.Index) -> NDArray:
+def _observations(y_true: Any, index: pd.Index, labels: pd.Index | None) -> NDArray:
     times = row_index(y_true)
     if isinstance(times, pd.DatetimeIndex) and isinstance(index, pd.DatetimeIndex):
         same_clock = (times.tz is None) == (index.tz is None)
@@ -119,6 +119,8 @@ def _observations(y_true: Any, index: pd.Index) -> NDArray:
                 "if the forecast has one. To go row by row, pass y_true.to_numpy()."
             )
         y_true = y_true.reindex(index)
+    else:
+        check_same_order(y_true, labels, "y_true")
     values = as_floats(y_true, "y_true")
     if values.shape not in (index.shape, (len(index), 1)):
         raise ValueError(f"y_true has shape {values.shape}, but the forecast has {index.shape}.")

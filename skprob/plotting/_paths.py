@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils import check_scalar
 
+from skprob._validation import check_same_order
 from skprob.distributions import Scenarios
 from skprob.metrics._averaging import check_observed, check_scenarios, named_forecasts
 from skprob.plotting._axes import draw_along, get_axes, plain, show_legend
@@ -35,7 +36,7 @@ def plot_scenarios(
     y_true : array-like of shape (n, n_outputs), optional
         The observations of all rows, NaN where there is none.
     row : int, default=0
-        The position of the row.
+        The position of the row. Outputs that it lacks, such as a 25th hour, are left out.
     n_scenarios : int, default=20
         The most paths to draw of each forecast, taken at even steps.
     times : array-like of shape (n_outputs,), optional
@@ -58,11 +59,15 @@ def plot_scenarios(
     if len(places) != len(first.names):
         raise ValueError(f"times has {len(places)} values for {len(first.names)} outputs.")
     places = places.rename(places.name or ("Output" if times is None else "Time"))
-    observed = None if y_true is None else check_observed(y_true, first)[row]
+    present = first.present[row]
+    places = places[present]
+    observed = None if y_true is None else check_observed(y_true, first)[row, present]
 
     ax = get_axes(ax, figsize=(9, 4))
     for name, forecast in named.items():
+        check_same_order(forecast, first.index, f"The forecast {name!r}")
         paths = check_scenarios(forecast, "plot_scenarios")[row].select(first.names).values[0]
+        paths = paths[:, present]
         chosen = np.linspace(0, len(paths) - 1, min(n_scenarios, len(paths))).round().astype(int)
         style = {"linewidth": 0.8, "alpha": 0.5}
         (line,) = draw_along(ax, places, paths[chosen[0]], label=plain(name), **style)

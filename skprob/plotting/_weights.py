@@ -7,8 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from skprob._optional import import_extra
-from skprob._validation import as_floats, check_probabilities
-from skprob.distributions._rows import check_same_order
+from skprob._validation import as_floats, check_probabilities, check_same_order
 from skprob.plotting._axes import RowAxis, get_axes, plain
 
 if TYPE_CHECKING:

@@ -122,11 +122,11 @@ class CalibratedForecaster(ForecasterMixin, BaseEstimator):
         levels = _LEVELS.copy() if self.levels is None else np.sort(check_levels(self.levels))
         table = check_table(self, X, reset=True)
         bounds = _own_bounds(self.estimator) if self.bounds is None else self.bounds
-        target = check_target(y, len(table), bounds)
+        target = check_target(y, table, bounds)
         start = first_position(table, self.time, sample_weight)
         order, _, weights, position = read_piece(start, table, self.time, sample_weight)
 
-        given = check_weights(sample_weight, len(table))
+        given = check_weights(sample_weight, table)
         frozen = isinstance(self.estimator, FrozenEstimator) and self.cv is None
         if frozen:
             rows, forecast = np.arange(len(table)), predict_dist(self.estimator, table)
@@ -147,7 +147,7 @@ class CalibratedForecaster(ForecasterMixin, BaseEstimator):
             )
         self.estimator_ = fit_clone(self.estimator, table, target, given)
         self.bounds_ = forecast.bounds if bounds is None else check_bounds(bounds)
-        target = check_target(target, len(table), self.bounds_)
+        target = check_target(target, table, self.bounds_)
         self.levels_, self._position = levels, position
 
         order = order[np.isin(order, rows)]
@@ -171,7 +171,7 @@ class CalibratedForecaster(ForecasterMixin, BaseEstimator):
         if not hasattr(self, "source_levels_"):
             return self.fit(X, y, sample_weight)
         table = check_table(self, X, reset=False)
-        target = check_target(y, len(table), self.bounds_)
+        target = check_target(y, table, self.bounds_)
         ranks = rank_intervals(self._uncalibrated(table), target, self.bounds_)
         order, _, weights, self._position = read_piece(
             self._position, table, self.time, sample_weight

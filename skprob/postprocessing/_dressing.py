@@ -98,9 +98,10 @@ class EnsembleDressing(ForecasterMixin, BaseEstimator):
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Find the coefficients and weights of greatest likelihood."""
         check_choice(self.method, "method", ["bma", "skd", "akd"])
-        members = read_members(check_table(self, X, reset=True), self.columns)
-        target = check_target(y, len(members), self.bounds)
-        weights = weights_or_ones(sample_weight, len(members))
+        table = check_table(self, X, reset=True)
+        members = read_members(table, self.columns)
+        target = check_target(y, table, self.bounds)
+        weights = weights_or_ones(sample_weight, table)
         self.member_offsets_ = member_offsets(members, weights)
         self.mean_spread_ = known_mean(member_spread(self._debiased(members)), weights)
         if self.method == "skd":

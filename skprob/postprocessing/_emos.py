@@ -81,9 +81,10 @@ class EMOS(ForecasterMixin, BaseEstimator):
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Find the coefficients of least CRPS."""
         check_choice(self.distribution, "distribution", ["normal", "truncated_normal"])
-        members = read_members(check_table(self, X, reset=True), self.columns)
-        target = check_target(y, len(members), self.bounds)
-        weights = weights_or_ones(sample_weight, len(members))
+        table = check_table(self, X, reset=True)
+        members = read_members(table, self.columns)
+        target = check_target(y, table, self.bounds)
+        weights = weights_or_ones(sample_weight, table)
         self.member_offsets_ = member_offsets(members, weights)
         self.mean_spread_ = known_mean(member_spread(members), weights)
         mean, spread = self._summarise(members)

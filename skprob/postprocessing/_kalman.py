@@ -152,7 +152,7 @@ class KalmanErrorForecaster(ForecasterMixin, BaseEstimator):
         """Fit `estimator`, and run a new filter through the rows."""
         self._check_parameters()
         table = check_table(self, X, reset=True)
-        target = check_target(y, len(table), self.bounds)
+        target = check_target(y, table, self.bounds)
         start = first_position(table, self.time, sample_weight)
         order, hours, weights, position = read_piece(start, table, self.time, sample_weight)
         point = np.full(len(table), np.nan)
@@ -160,7 +160,7 @@ class KalmanErrorForecaster(ForecasterMixin, BaseEstimator):
             self.estimator_, point[:] = None, self._column(table)
             check_same_unit(point, self.bounds, "The point forecast")
         else:
-            given = check_weights(sample_weight, len(table))
+            given = check_weights(sample_weight, table)
             self.estimator_, rows, forecast = fit_point_model(self, table, target, given)
             point[rows] = forecast
         order = order[~np.isnan(point[order])]
@@ -185,7 +185,7 @@ class KalmanErrorForecaster(ForecasterMixin, BaseEstimator):
         if not hasattr(self, "error_quantiles_"):
             return self.fit(X, y, sample_weight)
         table = check_table(self, X, reset=False)
-        target, point = check_target(y, len(table), self.bounds), self._point(table)
+        target, point = check_target(y, table, self.bounds), self._point(table)
         if self.estimator_ is None:
             check_same_unit(point, self.bounds, "The point forecast")
         order, hours, weights, self._position = read_piece(

@@ -42,6 +42,6 @@ def read_piece(
             f"at {pd.Timestamp(round(3600 * last), unit='s')} (UTC, if X has a zone). Give "
             "partial_fit each row once and in order of time, or call fit to start again."
         )
-    weights = later_weights(sample_weight, len(X), position["weight_unit"])
+    weights = later_weights(sample_weight, X, position["weight_unit"])
     order = np.argsort(hours, kind="stable")
     return order[weights[order] > 0], hours, weights, position | {"hour": float(hours.max())}

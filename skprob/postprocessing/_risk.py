@@ -122,8 +122,8 @@ class RiskIndexForecaster(ForecasterMixin, BaseEstimator):
         check_choice(self.risk, "risk", ["spread", "lagged"])
         check_scalar(self.n_categories, "n_categories", Integral, min_val=1)
         table = check_table(self, X, reset=True)
-        target = check_target(y, len(table), self.bounds)
-        weights = weights_or_ones(sample_weight, len(table))
+        target = check_target(y, table, self.bounds)
+        weights = weights_or_ones(sample_weight, table)
         levels, members = error_levels(self.levels), self._members(table)
         if members.shape[1] < 2:
             raise ValueError("A risk index needs two or more columns of forecasts; n_features=1.")

@@ -158,3 +158,10 @@ def test_falling_transform_keeps_masses_and_swaps_bounds():
     assert forecast.bounds == (0, 10)
     assert_allclose(forecast.point_mass(10), 0.3)
     assert_allclose(forecast.quantile(0.1), 5)
+
+
+def test_a_forecast_is_no_array_and_an_interval_has_one_size(forecast):
+    with pytest.raises(ValueError, match=r"y must hold numbers.*mean\(\) or quantile"):
+        forecast.crps(forecast)
+    with pytest.raises(ValueError, match="nominal must be one number"):
+        forecast.interval([0.5, 0.8])

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from skprob.distributions import Normal, Quantiles, Scenarios, concat
+from skprob.distributions import Normal, Quantiles, Scenarios, concat, transform
 
 PAIRS = [("a", 1), ("a", 2), ("b", 1), ("b", 2)]
 
@@ -55,3 +55,10 @@ def test_levels_shared_by_all_rows_give_the_same_quantiles(values, asked, levels
     np.testing.assert_allclose(
         Quantiles(values, levels, (0, 1)).quantile(asked), expected, atol=1e-12
     )
+
+
+def test_absent_outputs_stay_absent_when_transformed():
+    forecast = Scenarios([[[1.0, 2.0, 0.0]]], present=[[True, True, False]])
+    shifted = transform(forecast, lambda values: values + 10)
+    np.testing.assert_array_equal(shifted.mean(), [[11, 12, np.nan]])
+    assert shifted.total().mean() == 23

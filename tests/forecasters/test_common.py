@@ -160,6 +160,20 @@ def test_target_of_another_length(case, farm):
         bounded(case).fit(farm[0], farm[1][1:])
 
 
+@pytest.mark.parametrize("method", ["fit", "partial_fit"])
+def test_targets_and_weights_of_other_rows(case, fitted, farm, method):
+    if not hasattr(fitted, method):
+        pytest.skip("it does not learn online")
+    X, y = farm[2:]
+    learn = getattr(pickle.loads(pickle.dumps(fitted)), method)
+    with pytest.raises(ValueError, match=r"y has .* another order"):
+        learn(X, y[::-1])
+    with pytest.raises(ValueError, match="y has other times"):
+        learn(X, y.shift(freq="h"))
+    with pytest.raises(ValueError, match=r"sample_weight has .* another order"):
+        learn(X, y, sample_weight=1 + y[::-1])
+
+
 def test_targets_are_clipped_near_the_bounds_and_refused_far_out(case, fitted, farm):
     X, y, X_next, _ = farm
     idle = bounded(case).fit(X, y.where(y > 0, -0.01))

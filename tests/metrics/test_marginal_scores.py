@@ -271,3 +271,14 @@ def test_every_score_makes_a_scorer_that_pickles(name):
 def test_bad_parameters(score, forecast, message):
     with pytest.raises(ValueError, match=message):
         score([0.5], forecast)
+
+
+@pytest.mark.parametrize("nominal", [0.5, 0.7, 0.8, 0.9, 1])
+def test_coverage_of_members_counts_the_interval(nominal):
+    draws = np.random.default_rng(0).normal(size=(400, 21))
+    y, members = draws[:, 0], draws[:, 1:]
+    levels = np.round([(1 - nominal) / 2, (1 + nominal) / 2], 9)
+    ranks = np.maximum(np.round(20 * levels).astype(int), 1)
+    lower, upper = np.sort(members)[:, ranks - 1].T
+    expected = np.mean((lower <= y) & (y <= upper))
+    assert metrics.coverage(y, Samples(members), nominal) == pytest.approx(expected)

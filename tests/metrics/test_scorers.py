@@ -9,7 +9,7 @@ from sklearn.model_selection import GridSearchCV, cross_validate
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from skprob import Climatology, metrics
+from skprob import Climatology, WindFeatures, metrics
 from skprob.base import ForecasterMixin
 from skprob.distributions import Scenarios
 from skprob.metrics import crps, crps_scorer, make_dist_scorer, pinball_loss
@@ -111,3 +111,12 @@ def test_what_would_mislead_a_search_is_refused():
         make_dist_scorer(metrics.brier_score)
     with pytest.raises(ValueError, match="no observations"):
         make_dist_scorer(metrics.sharpness)
+
+
+def test_routed_weights_reach_the_fit_and_the_score_around_a_pipeline():
+    X, y = np.zeros((4, 1)), np.array([0.0, 8.0, 1.0, 5.0])
+    model = make_pipeline(WindFeatures(), Climatology())
+    search = GridSearchCV(model, {}, scoring=crps_scorer, cv=[([0, 1], [2, 3])])
+    with config_context(enable_metadata_routing=True):
+        search.fit(X, y, sample_weight=np.array([1.0, 0.0, 3.0, 1.0]))
+    assert search.best_score_ == pytest.approx(-2)

@@ -8,6 +8,7 @@ from sklearn.base import BaseEstimator
 from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import KFold, ShuffleSplit, TimeSeriesSplit, cross_val_predict
 
+from skprob import Climatology
 from skprob.base import ForecasterMixin
 from skprob.distributions import Samples
 from skprob.model_selection import (
@@ -103,3 +104,43 @@ def test_missing_measurements_are_forecast_but_not_trained_on():
 def test_bad_splits(cv, message):
     with pytest.raises(ValueError, match=message):
         cross_val_predict_dist(Extremes(), *hourly(48), cv=cv)
+
+
+def every_hour(start, end, zone=None):
+    return pd.DataFrame({"x": 0.0}, pd.date_range(start, end, freq="h", tz=zone))
+
+
+@pytest.mark.parametrize(("length", "days"), [("W", 7), ("2W", 14), ("MS", 29), ("QS", 91)])
+def test_windows_and_gaps_are_lengths_wherever_they_end(length, days):
+    X = every_hour("2023-10-01", "2024-03-12")
+    train, _ = next(RollingOrigin(start="2024-03-11", window=length).split(X))
+    assert len(train) == 24 * days
+    train, test = next(RollingOrigin(start="2024-03-11", gap=length).split(X))
+    assert test[0] - train[-1] == 24 * days + 1
+
+
+def test_a_gap_of_no_time():
+    X = every_hour("2024-01-01", "2024-01-03")
+    train, test = next(RollingOrigin(gap="0h").split(X))
+    assert test[0] == train[-1] + 1
+
+
+@pytest.mark.parametrize(
+    ("start", "hours"), [("2024-03-30 02:00", [24, 23, 24]), ("2024-10-26 02:00", [24, 25, 24])]
+)
+def test_daily_origins_at_an_hour_that_the_clock_skips_or_repeats(start, hours):
+    X = every_hour("2024-03-01", "2024-11-05", "Europe/Berlin")
+    folds = RollingOrigin(start=start, step="D", window="D").split(X)
+    trains, tests = zip(*(next(folds) for _ in hours), strict=True)
+    assert [len(test) for test in tests] == hours
+    np.testing.assert_array_equal(trains[2], tests[1])
+
+
+def test_folds_that_are_not_what_was_asked_for():
+    X, y = np.zeros((10, 1)), np.arange(10.0)
+    with pytest.raises(ValueError, match="used up"):
+        cross_val_predict_dist(Climatology(), X, y, cv=iter([]))
+    with pytest.raises(ValueError, match="n_splits == 0"):
+        cross_val_predict_dist(Climatology(), X, y, cv=0)
+    with pytest.warns(UserWarning, match="ignore groups"):
+        cross_val_predict_dist(Climatology(), X, y, groups=y % 2)

@@ -96,3 +96,11 @@ def test_bad_input():
         plotting.plot_scenarios(RIGHT, row=60)
     with pytest.raises(ValueError, match="2 values for 4 outputs"):
         plotting.plot_scenarios(RIGHT, times=[1, 2])
+
+
+def test_paths_leave_out_an_hour_that_the_day_lacks():
+    forecast = Scenarios([[[0.5, 0.6, 0.0]]], [23, 24, 25], present=[[True, True, False]])
+    times = pd.to_datetime(["2024-01-01 22:00", "2024-01-01 23:00", None])
+    for options in ({}, {"times": times}):
+        ax = plotting.plot_scenarios(forecast, [[0.4, 0.7, np.nan]], **options)
+        assert [line.get_ydata().tolist() for line in ax.lines] == [[0.5, 0.6], [0.4, 0.7]]

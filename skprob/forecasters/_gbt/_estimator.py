@@ -59,7 +59,8 @@ class QuantileGBT(ForecasterMixin, BaseEstimator):
     *Leveraging turbine-level data for improved probabilistic wind power forecasting*, 2019).
 
     Quantiles never cross or leave the bounds. A smallest or largest target that occurs more
-    than once, such as zero power, is a point mass: quantiles tie on it and never pass it.
+    than once, such as zero power, is a point mass: the quantiles at `levels` tie on it and never
+    pass it. Beyond those levels only `bounds` hold the tails, so set them for power.
     Features may be categorical or NaN. In a column that had no NaN in training, NaN stands for
     its median.
 
@@ -178,8 +179,8 @@ class QuantileGBT(ForecasterMixin, BaseEstimator):
 
         table = as_table(X)
         features = check_features(self, table, reset=True, allow_nan=True)
-        target = check_target(y, len(table), self.bounds)
-        weights = check_weights(sample_weight, len(table))
+        target = check_target(y, table, self.bounds)
+        weights = check_weights(sample_weight, table)
         weights = np.ones(len(table)) if weights is None else weights
         rows = time_order(table)
         rows = rows[weights[rows] > 0]

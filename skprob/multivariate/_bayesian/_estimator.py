@@ -31,7 +31,6 @@ from skprob._validation import (
 )
 from skprob.base import ForecasterMixin
 from skprob.distributions import Scenarios
-from skprob.distributions._rows import check_same_order
 from skprob.multivariate._bayesian._banded import correlate, marginal_scales, mean_precision
 from skprob.multivariate._bayesian._gibbs import copula_chain, regression_chain, split_r_hat
 from skprob.multivariate._bayesian._speeds import lead_speeds, present_leads, speed_columns
@@ -151,8 +150,7 @@ class BayesianTrajectoryForecaster(ForecasterMixin, BaseEstimator):
             check_scalar(getattr(self, name), name, Integral, min_val=least)
         table = as_table(X)
         features = check_features(self, table, reset=True, allow_nan=True)
-        target = check_target(y, len(table), self.bounds, multi_output=True)
-        check_same_order(y, row_index(table), "y")
+        target = check_target(y, table, self.bounds, multi_output=True)
         self.names_ = output_names(y, target.shape[1], self.columns)
         self.columns_ = speed_columns(table, self.columns, self.names_)
         self.bounds_ = check_bounds(self.bounds)
@@ -162,7 +160,7 @@ class BayesianTrajectoryForecaster(ForecasterMixin, BaseEstimator):
         last = np.maximum.accumulate(self._present(table) * np.arange(len(self.names_)), axis=1)
         target = np.take_along_axis(target, last, axis=1)
         speeds = np.take_along_axis(self._speeds(table, features), last, axis=1)
-        weights = check_weights(1.0 if sample_weight is None else sample_weight, len(table))
+        weights = check_weights(1.0 if sample_weight is None else sample_weight, table)
         assert weights is not None
         measured = ~np.isnan(target) & (weights[:, np.newaxis] > 0)
         scarce = measured.sum(axis=0).argmin()
