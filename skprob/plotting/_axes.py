@@ -77,6 +77,10 @@ class RowAxis:
     def label(self, ax: "Axes") -> None:
         """Set the label and the ticks of the x axis."""
         if isinstance(self.index, pd.DatetimeIndex):
+            if len(self.x) == 1:  # Matplotlib would spread a single date over four years.
+                around = ax.convert_xunits(self.x + np.timedelta64(1, "h") * np.array([-1, 1]))
+                ax.update_datalim(np.column_stack([around, [0, 0]]), updatey=False)
+                ax.autoscale_view()
             format_dates(ax, self.index.tz)
             ax.set_xlabel("Time" if self.index.tz is None else f"Time ({self.index.tz})")
         else:

@@ -80,3 +80,9 @@ def test_a_swatch_is_as_dark_as_its_band_over_the_wider_ones():
     wide, narrow = (band.get_alpha() for band in ax.collections)
     swatches = [patch.get_alpha() for patch in ax.get_legend().get_patches()]
     assert swatches == pytest.approx([wide, wide + narrow - wide * narrow])
+
+
+def test_one_row_is_drawn_among_its_own_hours():
+    index = pd.date_range("2024-05-01 12:00", periods=1, tz="Europe/Berlin")
+    start, end = plot_fan(Normal(0.5, 0.1, index=index), [0.4]).get_xlim()
+    assert 24 * (end - start) == pytest.approx(2, rel=0.1)
