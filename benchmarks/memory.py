@@ -91,7 +91,8 @@ def main() -> None:
     table = pd.DataFrame({f"{24 * days:,} rows (MB)": peaks(days) for days in DAYS})
     table["growth"] = table.iloc[:, 1] / table.iloc[:, 0]
     show("Peak memory, simulated farm", table.rename_axis("method"), digits=3)
-    target("ten times the rows take at most about ten times the memory", table["growth"].max() < 12)
+    most = table["growth"].max()
+    target(f"ten times the rows take under 12 times the memory: {most:.1f} at most", most < 12)
     finish()
 
 
