@@ -101,7 +101,7 @@ def minimum_crps_weights(
             group_loss, by_column = group.loss_and_gradient(features, factors[source])
             loss += group_loss
             gradient += np.bincount(source, by_column)
-        return loss / len(used), gradient / len(used)
+        return float(loss) / len(used), gradient / len(used)
 
     n_features = int(source.max()) + 1
     start = np.full(n_features, n_features**-0.5)

@@ -293,7 +293,7 @@ class NeighborSearch(VersionedPickle):
             np.abs(scaled[others] - scaled[rows, np.newaxis]) / ranges,
             np.abs(target[others] - target[rows, np.newaxis]) / np.ptp(target),
         )
-        return np.bincount(source, scores)
+        return np.bincount(source, scores).astype(np.float64)
 
 
 class SortedAnalogs:
@@ -319,7 +319,8 @@ class SortedAnalogs:
 
 
 def _row_weights(features: FloatArray, sample_weight: FloatArray | None) -> FloatArray:
-    return ~np.isnan(features).any(axis=1) * (1.0 if sample_weight is None else sample_weight)
+    weights = 1.0 if sample_weight is None else sample_weight
+    return np.where(np.isnan(features).any(axis=1), 0.0, weights)
 
 
 def _given_weights(given: Any, n_features: int) -> FloatArray:

@@ -144,7 +144,7 @@ class HistoryForecaster(ForecasterMixin, BaseEstimator):
 
         A finite ensemble adds about 1 / count to the CRPS, so many more would only cost time.
         """
-        n_rows = np.count_nonzero(self._search.weights)
+        n_rows = int(np.count_nonzero(self._search.weights))
         if setting != "crps":
             return int(min(np.ceil(n_rows**0.5) if setting == "rule" else setting, n_rows))
         counts = np.unique(np.minimum(_COUNTS, min(most, n_rows)))
@@ -176,5 +176,5 @@ def closeness(distances: FloatArray) -> FloatArray:
 
 def check_count(value: Any, name: str) -> None:
     """Refuse what is no number of neighbours."""
-    if not (value >= 1 if isinstance(value, Integral) else value in ("crps", "rule")):
+    if not (int(value) >= 1 if isinstance(value, Integral) else value in ("crps", "rule")):
         raise ValueError(f"{name} must be 'crps', 'rule' or a positive integer; got {value!r}.")

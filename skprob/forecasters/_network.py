@@ -94,6 +94,10 @@ class QuantileNetwork(ForecasterMixin, BaseEstimator):
     """
 
     categories_: dict[int, list[Any]]
+    coefs_: list[FloatArray]
+    intercepts_: list[FloatArray]
+    levels_: FloatArray
+    _support: tuple[float, float]
 
     def __init__(
         self,

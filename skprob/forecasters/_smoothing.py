@@ -72,7 +72,7 @@ class GaussianSmoother:
         by_point, by_member = np.stack(terms[0], axis=2), np.stack(terms[1], axis=1)
         shares = weights.astype(np.float32)[..., np.newaxis]
 
-        def add_kernels(rows: slice) -> FloatArray:
+        def add_kernels(rows: slice) -> np.ndarray:
             # The terms cancel, so they need double precision; the exponential, most of the
             # work, does not. The floor keeps out subnormal numbers, which are slow.
             logs = (by_point[rows] @ by_member[rows]).astype(np.float32)

@@ -33,6 +33,6 @@ def window_quantiles(
     total = np.cumsum(weights)
     mean = np.cumsum(weights * errors) / total
     enough = np.maximum(np.cumsum(weights * errors**2) / total - mean**2, 0) >= spread**2
-    enough[: max(np.count_nonzero(hours > start), MIN_ERRORS) - 1] = False
+    enough[: max(int(np.count_nonzero(hours > start)), MIN_ERRORS) - 1] = False
     count = enough.argmax() + 1 if enough.any() else len(errors)
     return error_quantiles(errors[:count], sides[:count], weights[:count], levels)

@@ -143,7 +143,7 @@ class EnsembleDressing(ForecasterMixin, BaseEstimator):
         x_centre, x_unit = centre_and_unit(mean, weights)
         x, x_mean = (filled - x_centre) / x_unit, (mean[:, np.newaxis] - x_centre) / x_unit
         rise = x_unit if self.method == "skd" else weights @ (x_mean[:, 0] * (y - y_centre))
-        error = np.sqrt(weights @ (y - y_centre - rise * x_mean[:, 0]) ** 2)
+        error = float(np.sqrt(weights @ (y - y_centre - rise * x_mean[:, 0]) ** 2))
         unit, spread_unit = max(error, MIN_SPREAD * y_unit), self.mean_spread_ or 1.0
         errors = (y[:, np.newaxis] - y_centre - rise * x) / unit
         s = spread / spread_unit
@@ -162,14 +162,15 @@ class EnsembleDressing(ForecasterMixin, BaseEstimator):
             )
             by_row = [(by_centre * part).sum(axis=1) for part in (1, tilted, stretched)]
             gradient = weights @ np.column_stack([*by_row, by_scale, by_scale * s, by_logit])
-            return -weights @ value, -gradient
+            return -float(weights @ value), -gradient
 
         free, zero, least = (None, None), (0, 0), (1e-3, None)
-        limits: list[Any] = {
+        by_method: dict[str, list[Any]] = {
             "bma": [free, free, zero, least, zero],
             "skd": [free, zero, zero, zero, least],
             "akd": [free, free, free, least, (0, None)],
-        }[self.method]
+        }
+        limits = by_method[self.method]
         if not self.mean_spread_:  # One member, or equal ones: only a constant width is left.
             limits[3:] = least, zero
         start = np.zeros(5 + members.shape[1])
