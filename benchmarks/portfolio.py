@@ -34,20 +34,20 @@ def compare(y, forecasts):
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("forecast")
 
 
-def total_pipeline():
+def direct_pipeline():
     """For a model of the total, every farm's wind gets the features that a farm's own wind gets."""
     return default_pipeline().set_params(windfeatures__main="all")
 
 
 def direct_forecasts(X_train, total, X_test):
     search = GridSearchCV(
-        total_pipeline(),
+        direct_pipeline(),
         {"quantilegbt__num_leaves": [8, 20], "quantilegbt__n_estimators": [150, 400]},
         scoring=crps_scorer,
         cv=RollingOrigin(start="2013-01-01", step="365D"),
         n_jobs=-1,
     )
-    models = {"direct": total_pipeline(), "direct, tuned": search}
+    models = {"direct": direct_pipeline(), "direct, tuned": search}
     return {name: predict_dist(m.fit(X_train, total), X_test) for name, m in models.items()}
 
 
@@ -92,7 +92,7 @@ def daily_sums():
     data = gefcom()
     X, y = to_wide(data.X, data.y.mean(axis=1, skipna=False), closed="right")
     X_train, y_train, X_test, y_test = split(X, y, LAST_TRAINING_HOUR - pd.Timedelta(days=1))
-    model = CopulaForecaster(total_pipeline(), lead_time="hour_ending", random_state=0)
+    model = CopulaForecaster(default_pipeline(), lead_time="hour_ending", random_state=0)
     model.fit(X_train, y_train)
     copulas = {
         "Gaussian copula": GaussianCopula(),
