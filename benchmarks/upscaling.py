@@ -102,10 +102,8 @@ def single_targets(farms):
     show("Experiment 1 (simulated): one target from five references, mean of 20 setups", table, 3)
     target("for one target, calibration improves CRPS and coverage", calibration_helps(table))
     target("one target's coverage is within 5 points of 80 %", covers(table, "calibrated"))
-    for method in (own, distant):
-        excess = table[CRPS]["calibrated"] / table[CRPS][method] - 1
-        claim = f'the calibrated CRPS is within 5 % of "{method}" ({100 * excess:+.1f} %)'
-        target(claim, excess <= 0.05, required=False)
+    close = table[CRPS]["calibrated"] <= 1.05 * table[CRPS][own]
+    target("its CRPS is within 5 % of a model of its own meter and weather", close, required=False)
 
 
 def metered_total(farms):

@@ -1,5 +1,6 @@
 import pickle
 
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
@@ -86,6 +87,12 @@ def test_unit_weights_arrays_and_pickle_change_nothing(model):
     in_kw = stacking(min_importance=0.02).fit(X.to_numpy(), 1024 * Y.to_numpy(), np.full(500, 3))
     forecast = pickle.loads(pickle.dumps(in_kw)).predict(X_TEST.to_numpy())
     np.testing.assert_allclose(forecast / 1024, model.predict(X_TEST), atol=5e-3)
+
+
+def test_jobs_change_nothing(model):
+    with joblib.parallel_config(backend="threading"):
+        fitted = stacking(min_importance=0.02, n_jobs=2).fit(X, Y)
+    np.testing.assert_array_equal(fitted.predict(X_TEST), model.predict(X_TEST))
 
 
 def test_default_trees_take_missing_and_categorical_features():

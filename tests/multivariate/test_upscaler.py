@@ -191,7 +191,8 @@ def test_auto_radius_follows_the_data():
     weather = rng.uniform(0.3, 0.7, (len(X), 1))
     alike = pd.DataFrame(weather + rng.normal(0, 0.05, X.shape), X.index, X.columns)
     power = (weather + rng.normal(0, 0.05, X.shape)) * SITES["capacity"][REFERENCES].to_numpy()
-    everywhere = upscaler(radius="auto").fit(alike, pd.DataFrame(power, X.index, X.columns))
+    power = pd.DataFrame(power, X.index, X.columns)
+    everywhere = upscaler(radius="auto", calibrate=False).fit(alike, power)
     regional = upscaler(radius="auto").fit(X, Y)
     assert regional.radius_ < 60 < everywhere.radius_
     assert regional.radius_ == regional.radius_scores_.idxmin()
