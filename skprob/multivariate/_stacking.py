@@ -300,7 +300,8 @@ def _elastic_net(
     inputs, output = np.abs(forecasts).max() or 1.0, np.abs(farm).max() or 1.0
     net = ElasticNetCV(
         l1_ratio=[0.1, 0.5, 0.9],
-        alphas=np.geomspace(1e-2, 1e-6, 9),
+        # With weaker penalties the descent does not converge for turbines that are nearly alike.
+        alphas=np.geomspace(1e-2, 1e-4, 7),
         fit_intercept=False,
         max_iter=100_000,
         # In a fixed order, the descent crawls along turbines that are nearly alike.
