@@ -83,8 +83,14 @@ class SoftGatingEnsemble(MemberPool):
             recorded, tuned = (np.intersect1d(recorded, third) for third in self._thirds(table)[1:])
             if not (len(recorded) and len(tuned)):
                 raise ValueError("A third of the rows has no member's forecast. Use another cv.")
-        history = np.where(present, errors, np.nan), leads, weights, hours
-        self._records = SkillRecords(*(a[recorded] for a in history), starts, self.lead_smoothing)
+        self._records = SkillRecords(
+            np.where(present, errors, np.nan)[recorded],
+            leads[recorded],
+            weights[recorded],
+            hours[recorded],
+            starts,
+            self.lead_smoothing,
+        )
         if (eta[-2:] != 0).any():
             self._records.neighborhoods = build_neighborhoods(
                 self, take_rows(table, recorded), target[recorded]
@@ -169,7 +175,7 @@ class SoftGatingEnsemble(MemberPool):
         eta = np.array([self.eta_[name] if factor in (None, name) else 0.0 for name in FACTORS])
         features = self._features(table) if eta[-2:].any() else None
         weights = self._records.gate(present, self._leads(table), features).weights(eta)
-        bare = ~present.any(axis=1)
+        bare = ~np.asarray(present.any(axis=1))
         if self.fallback_ is not None:
             rows = np.flatnonzero(bare) if bare.any() else np.zeros(1, dtype=np.intp)
             spare = self._tidy(self._forecast(self.fallback_, take_rows(table, rows)))

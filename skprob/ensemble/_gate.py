@@ -105,7 +105,7 @@ class Gate:
         return sums[0], sums[1:]
 
     def _shared_factors(self, eta: FloatArray) -> tuple[FloatArray, FloatArray]:
-        logs = np.zeros(self.peers.shape)
+        logs: FloatArray = np.zeros(self.peers.shape)
         slopes = np.empty((len(logs), 4, logs.shape[1]))
         gating.shared_factors(self.shared, self.starts, eta.reshape(3, 2), logs, slopes)
         return logs, slopes

@@ -26,7 +26,7 @@ class Member(NamedTuple):
         return X.iloc[:, self.columns] if isinstance(X, pd.DataFrame) else X[:, self.columns]
 
     def has_weather(self, missing: np.ndarray) -> np.ndarray:
-        return ~missing[:, self.weather_columns].any(axis=1)
+        return ~np.asarray(missing[:, self.weather_columns].any(axis=1))
 
 
 class Job(NamedTuple):
@@ -97,14 +97,14 @@ def check_estimators(estimators: Any, reserved: Sequence[str]) -> dict[str, Any]
 def named_estimators(estimators: Any) -> dict[str, Any]:
     """The well-formed pairs of `estimators`. Never raises, as `get_params` may not."""
     pairs = estimators if isinstance(estimators, list | tuple) else []
-    return dict(
-        pair
+    return {
+        pair[0]: pair[1]
         for pair in pairs
         if isinstance(pair, list | tuple)
         and len(pair) == 2
         and isinstance(pair[0], str)
         and (hasattr(pair[1], "fit") or _is_dropped(pair[1]))
-    )
+    }
 
 
 def _is_dropped(model: Any) -> bool:

@@ -108,7 +108,7 @@ class MemberPool(BaseEstimator, ABC):
         else:
             parts = self._run_jobs(named, X, y, weights)
         forecasts, present = self._join(parts, len(X))
-        usable = present[slice(None) if weights is None else weights > 0].any(axis=0)
+        usable = np.asarray(present[slice(None) if weights is None else weights > 0].any(axis=0))
         if not usable.any():
             raise ValueError(
                 "No member could be both trained and tested: each weather model has NaN in nearly "

@@ -101,8 +101,8 @@ class SkillRecords(VersionedPickle):
         self.overall = _overall_errors(sums, counts)
         groups = (np.split(values, self.starts[1:-1], axis=1) for values in (sums, counts))
         self.lead_curves = [
-            _lead_curves(*model, self.lead_smoothing)
-            for model in zip(self.leads.T, *groups, strict=True)
+            _lead_curves(leads, own_sums, own_counts, self.lead_smoothing)
+            for leads, own_sums, own_counts in zip(self.leads.T, *groups, strict=True)
         ]
 
     def _lead_errors(self, leads: FloatArray) -> FloatArray:
@@ -149,7 +149,7 @@ def _lead_curves(
     gaps, widths = grid[:, np.newaxis] - grid, smoothing * np.abs(grid[:, np.newaxis])
     kernel = np.where(gaps == 0, 1, np.exp(-(_ratio(gaps, widths, np.inf) ** 2) / 2))
     sums, counts = (
-        np.column_stack([np.bincount(nearest, c, len(grid)) for c in values[known].T])
+        np.array([np.bincount(nearest, c, len(grid)) for c in values[known].T], dtype=float).T
         for values in (sums, counts)
     )
     curves = np.ones(sums.shape)
