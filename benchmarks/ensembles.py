@@ -17,7 +17,6 @@ from sklearn.pipeline import make_pipeline
 
 from skprob import (
     PCSGE,
-    AnalogEnsemble,
     CSGERegressor,
     EnsembleDressing,
     Persistence,
@@ -30,17 +29,17 @@ from skprob.model_selection import out_of_fold
 
 WEATHER = ["nwp1", "nwp2", "nwp3", "nwp4"]
 FOLDS = 3
+# Chosen, like the power models, on the last third of the training period.
+GATING = {"n_neighbors": 300, "regularization": 1e-5}
 BEST, EQUAL, V3 = "best single member", "equal weights", "V3: all members"
 ALL_COLUMNS, JOINED = "QuantileGBT on all columns", "V3 and members on all columns"
 
 
 def power_models() -> list[tuple[str, Any]]:
     features = WindFeatures(lags=[1, 2], windows=[5])
-    analogs = AnalogEnsemble("rule", feature_weights="rrelieff", bounds=(0, 1))
     models = {
         "gbt": default_pipeline(),
         "network": make_pipeline(features, QuantileNetwork(bounds=(0, 1), random_state=0)),
-        "analogs": make_pipeline(features, analogs),
     }
     return [(name, Remembered(name, model)) for name, model in models.items()]
 
@@ -65,7 +64,7 @@ def gated(data: Split, models: list[str], kind: Any = PCSGE, **params: Any) -> A
     """An ensemble fitted on some weather models, and which expects only their columns."""
     X = data.X_train[columns_of(data.X_train, *models)]
     weather = {model: columns_of(X, model) for model in models}
-    model = kind(power_models(), weather_models=weather, cv=FOLDS).set_params(**params)
+    model = kind(power_models(), weather_models=weather, cv=FOLDS, **GATING).set_params(**params)
     return model.fit(X, data.y_train)
 
 
@@ -96,7 +95,7 @@ def score_farm(data: Split) -> tuple[pd.DataFrame, pd.DataFrame]:
         "V2: one power model": {"power_models": {model: [power] for model in WEATHER}},
         EQUAL: {"eta": 0},
         V3: {},
-        JOINED: {"weather_models": everything, "power_models": {"all": ["gbt", "network"]}},
+        JOINED: {"weather_models": everything},
     }
     members = [
         member.predict_dist(X[columns_of(X, name.partition("/")[0])])
