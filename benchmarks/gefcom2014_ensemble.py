@@ -4,17 +4,15 @@ Each member is refitted monthly, and its forecasts go into an archive from which
 takes features and PCSGE takes errors. The archive begins with out-of-fold forecasts of 2012.
 """
 
-from typing import Any, Self
-
 import pandas as pd
 from _common import data_folder, finish, show, target
 from _gefcom import FARMS, default_pipeline, farm_table
+from _stored import Stored
 from joblib import Parallel, delayed
 from sklearn.base import BaseEstimator
 from sklearn.pipeline import make_pipeline
 
 from skprob import PCSGE, AnalogEnsemble, WindFeatures
-from skprob.base import ForecasterMixin
 from skprob.distributions import Quantiles, concat
 from skprob.metrics import pinball_loss
 from skprob.model_selection import backtest, cross_val_predict_dist
@@ -23,19 +21,6 @@ START = pd.Timestamp("2013-01-01 01:00")
 MONTHLY = {"start": START, "step": "MS", "missing": "skip"}
 LEVELS = [percent / 100 for percent in range(1, 100)]
 FIRST = "QuantileGBT"
-
-
-class Archived(ForecasterMixin, BaseEstimator):
-    """A member that hands out the forecasts made earlier for the same hours."""
-
-    def __init__(self, forecast: Quantiles) -> None:
-        self.forecast = forecast
-
-    def fit(self, X: pd.DataFrame, y: Any) -> Self:
-        return self
-
-    def predict_dist(self, X: pd.DataFrame) -> Quantiles:
-        return self.forecast[self.forecast.index.get_indexer(X.index)]
 
 
 def months(hours: pd.DatetimeIndex) -> pd.Index:
@@ -75,11 +60,11 @@ def score_farm(farm: str, first: Quantiles, means: pd.DataFrame) -> pd.DataFrame
         "stacked QuantileGBT": archive(default_pipeline(), X.join(power), y),
         "stacked AnalogEnsemble": archive(analogs, wind.join(power), y),
     }
-    members = [(name, Archived(forecast)) for name, forecast in forecasts.items()]
+    members = [(name, Stored(forecast)) for name, forecast in forecasts.items()]
     forecasts["PCSGE"] = backtest(PCSGE(members, cv="prefit"), wind, y, **MONTHLY)
     observed = y[START:].dropna()
     losses = {
-        name: pinball_loss(observed, Archived(forecast).predict_dist(observed), per_row=True)
+        name: pinball_loss(observed, Stored(forecast).predict_dist(observed), per_row=True)
         for name, forecast in forecasts.items()
     }
     return pd.DataFrame(losses, index=months(observed.index).astype(str))

@@ -214,6 +214,12 @@ def check_weights(sample_weight: ArrayLike | None, rows: int | Sized) -> FloatAr
     return weights / weights[weights > 0].mean()
 
 
+def weights_or_ones(sample_weight: ArrayLike | None, rows: int | Sized) -> FloatArray:
+    """`check_weights`, with ones for None."""
+    weights = check_weights(sample_weight, rows)
+    return np.ones(rows if isinstance(rows, int) else len(rows)) if weights is None else weights
+
+
 def check_enough_rows(n_rows: int, needed: int, purpose: str) -> None:
     """Refuse too few rows."""
     if n_rows < needed:

@@ -14,7 +14,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from skprob._neighbors import row_hours
 from skprob._tables import Table, check_table, numeric_column, row_index, take_rows
-from skprob._validation import FloatArray, check_choice, check_target, check_weights
+from skprob._validation import (
+    FloatArray,
+    check_choice,
+    check_target,
+    check_weights,
+    weights_or_ones,
+)
 from skprob.base import fit_clone
 from skprob.ensemble._gate import FACTORS, Loss, check_eta
 from skprob.ensemble._local import build_neighborhoods, read_features
@@ -121,8 +127,7 @@ class SoftGatingEnsemble(MemberPool):
         self._check_parameters()
         table = self._check_later_table(X)
         target = check_target(y, table, self.bounds)
-        weights = check_weights(1.0 if sample_weight is None else sample_weight, table)
-        assert weights is not None
+        weights = weights_or_ones(sample_weight, table)
         forecasts, present = self._member_forecasts(table)
         errors = self._errors(forecasts, self._observed(forecasts, target))
         hours = row_hours(table, self.time, first=self._records.hours.max() + 1)

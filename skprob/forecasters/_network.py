@@ -21,11 +21,11 @@ from skprob._validation import (
     check_rng,
     check_target,
     find_support,
+    weights_or_ones,
 )
 from skprob.base import ForecasterMixin
 from skprob.distributions import Quantiles
 from skprob.forecasters._network_training import CensoredPinball, Trainer
-from skprob.forecasters._point import weights_or_ones
 
 _LEVELS = np.concatenate([[0.01, 0.025], np.arange(1, 20) / 20, [0.975, 0.99]])
 

@@ -16,6 +16,7 @@ from skprob._validation import (
     check_bounds,
     check_target,
     clip_to_bounds,
+    weights_or_ones,
 )
 from skprob.base import ForecasterMixin
 from skprob.distributions import Quantiles
@@ -26,7 +27,7 @@ from skprob.forecasters._errors import (
     error_quantiles,
     group_edges,
 )
-from skprob.forecasters._point import finite_column, weights_or_ones
+from skprob.forecasters._point import finite_column
 
 
 class Persistence(ForecasterMixin, BaseEstimator):

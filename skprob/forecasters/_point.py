@@ -19,6 +19,7 @@ from skprob._validation import (
     check_same_order,
     check_weights,
     clip_to_bounds,
+    weights_or_ones,
 )
 from skprob.base import final_estimator, fit_clone
 from skprob.model_selection import out_of_fold
@@ -66,12 +67,6 @@ def finite_column(X: Table, column: Column, parameter: str) -> FloatArray:
 def check_same_unit(forecasts: FloatArray, bounds: Bounds, name: str) -> None:
     """Refuse forecasts of the target that lie further out than the bounds are apart."""
     clip_to_bounds(forecasts, bounds, name, tolerance=1)
-
-
-def weights_or_ones(sample_weight: ArrayLike | None, rows: int | Table) -> FloatArray:
-    """`check_weights`, with ones for None."""
-    weights = check_weights(sample_weight, rows)
-    return np.ones(rows if isinstance(rows, int) else len(rows)) if weights is None else weights
 
 
 def weight_unit(sample_weight: ArrayLike | None, n_rows: int) -> float:

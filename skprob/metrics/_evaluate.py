@@ -14,8 +14,8 @@ from skprob._validation import (
     IntArray,
     check_same_order,
     check_share,
-    check_weights,
     same_labels,
+    weights_or_ones,
 )
 from skprob.distributions import Forecast, Scenarios
 from skprob.metrics._averaging import check_observed, check_scenarios, named_forecasts
@@ -90,8 +90,7 @@ def evaluate(
     observed = {
         name: check_observed(y_true, forecast, sample_weight) for name, forecast in named.items()
     }
-    weights = check_weights(sample_weight, len(first))
-    weights = np.ones(len(first)) if weights is None else weights
+    weights = weights_or_ones(sample_weight, len(first))
     indexes = [index for index in (first.index, row_index(y_true)) if index is not None]
     keys, by_output = _keys(by, indexes, len(first))
     if scores is None:

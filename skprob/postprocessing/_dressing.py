@@ -12,12 +12,12 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skprob._tables import Column, check_table, row_index
-from skprob._validation import Bounds, FloatArray, check_choice, check_target
+from skprob._validation import Bounds, FloatArray, check_choice, check_target, weights_or_ones
 from skprob.base import ForecasterMixin
 from skprob.distributions import Mixture, Normal
 from skprob.forecasters._errors import censoring
 from skprob.forecasters._minimum_crps import MIN_SPREAD, centre_and_unit
-from skprob.forecasters._point import check_same_unit, weights_or_ones
+from skprob.forecasters._point import check_same_unit
 from skprob.postprocessing._likelihood import log_likelihood
 from skprob.postprocessing._members import (
     ensemble_mean,

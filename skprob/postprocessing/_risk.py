@@ -18,6 +18,7 @@ from skprob._validation import (
     check_bounds,
     check_choice,
     check_target,
+    weights_or_ones,
 )
 from skprob.base import ForecasterMixin
 from skprob.distributions import Quantiles, Samples
@@ -33,7 +34,6 @@ from skprob.forecasters._point import (
     fit_point_model,
     inherit_tags,
     predict_point,
-    weights_or_ones,
 )
 from skprob.postprocessing._members import member_spread, read_members
 

@@ -30,8 +30,8 @@ from skprob._validation import (
     check_memory,
     check_rng,
     check_target,
-    check_weights,
     find_support,
+    weights_or_ones,
 )
 from skprob.base import ForecasterMixin
 from skprob.distributions import Quantiles
@@ -180,8 +180,7 @@ class QuantileGBT(ForecasterMixin, BaseEstimator):
         table = as_table(X)
         features = check_features(self, table, reset=True, allow_nan=True)
         target = check_target(y, table, self.bounds)
-        weights = check_weights(sample_weight, table)
-        weights = np.ones(len(table)) if weights is None else weights
+        weights = weights_or_ones(sample_weight, table)
         rows = time_order(table)
         rows = rows[weights[rows] > 0]
         check_enough_rows(len(rows), 2, "QuantileGBT")
