@@ -5,14 +5,14 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import partial
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import joblib
 import numpy as np
 from joblib.parallel import get_active_backend
 from sklearn.utils.parallel import Parallel, delayed
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController, threadpool_limits
 from tqdm import tqdm
 
 Item = TypeVar("Item")
@@ -44,6 +44,36 @@ def _limited(threads: int) -> Iterator[None]:
         _budget.threads = before
 
 
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+class _OneBlasThread:
+    """Keeps BLAS from starting threads inside ours.
+
+    Its limit is the whole process's, so the first caller in sets it and the last out restores it.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._callers = threading.Lock(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._callers:
+                self._limit = _blas().limit(limits=1)
+            self._callers += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._callers -= 1
+            if not self._callers:
+                self._limit.restore_original_limits()
+
+
+_one_blas_thread = _OneBlasThread()
+
+
 def row_chunks(n_rows: int, row_size: int, chunk_values: int = CHUNK_VALUES) -> list[slice]:
     """Slices of about `chunk_values` values each; one empty slice for no rows."""
     step = max(1, chunk_values // max(1, row_size))
@@ -63,7 +93,7 @@ def map_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> li
             return function(item)
 
     # A pool per call: threads kept alive would not survive a fork.
-    with ThreadPoolExecutor(n_threads) as pool:
+    with _one_blas_thread, ThreadPoolExecutor(n_threads) as pool:
         return list(pool.map(run, work))
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 from joblib import parallel_config
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import skprob
 from skprob import _pickling
@@ -78,6 +79,17 @@ def test_workers_share_the_threads(monkeypatch):
     with parallel_config(backend="threading"):
         assert run_tasks(lambda _: available_threads(), range(4), n_jobs=2) == [3] * 4
     assert available_threads() == 6
+
+
+def test_blas_keeps_to_one_thread_inside_ours_and_gets_its_own_back(monkeypatch):
+    def blas_threads(_=None):
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    monkeypatch.setenv("OMP_NUM_THREADS", "4")
+    with threadpool_limits(2, user_api="blas"):
+        nested = map_threads(lambda _: map_threads(blas_threads, range(2)), range(2))
+        assert nested == [[{1}, {1}]] * 2
+        assert blas_threads() == {2}
 
 
 def test_a_pickle_from_a_later_version_is_refused(monkeypatch):
