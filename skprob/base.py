@@ -1,7 +1,10 @@
 """What makes an estimator a forecaster, and how to reach one inside scikit-learn's wrappers."""
 
+from contextlib import suppress
+from functools import partial
 from typing import Any, ClassVar
 
+import numpy as np
 from numpy.typing import ArrayLike
 from sklearn import config_context
 from sklearn.base import RegressorMixin, clone
@@ -103,7 +106,7 @@ def _predict_inside(model: Any, X: Any, params: dict[str, Any]) -> Any:
     if isinstance(model, TransformedTargetRegressor):
         check_is_fitted(model)
         forecast = _predict_inside(model.regressor_, X, params)
-        return transform(forecast, model.transformer_.inverse_transform)
+        return transform(forecast, partial(_invert, model.transformer_))
     if _is_search(model):
         check_is_fitted(model)
         if not hasattr(model, "best_estimator_"):
@@ -111,6 +114,16 @@ def _predict_inside(model: Any, X: Any, params: dict[str, Any]) -> Any:
         return _predict_inside(model.best_estimator_, X, params)
     check_forecaster(model)
     return model.predict_dist(X, **params)
+
+
+def _invert(transformer: Any, values: FloatArray) -> FloatArray:
+    """The inverse transform, without the rounding that would move a point mass off zero."""
+    original = np.asarray(transformer.inverse_transform(values))
+    # Rounding may leave the transformer's domain, and then there is nothing to mend.
+    with np.errstate(all="ignore"), suppress(ValueError):
+        tidy = original.round(9)
+        return np.where(np.asarray(transformer.transform(tidy)) == values, tidy, original)
+    return original
 
 
 def _is_search(model: Any) -> bool:

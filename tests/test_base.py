@@ -16,7 +16,7 @@ from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
-from skprob import predict_dist
+from skprob import Climatology, predict_dist
 from skprob.base import ForecasterMixin, fit_clone, seeded
 from skprob.distributions import Normal
 from skprob.metrics import crps_scorer
@@ -86,3 +86,12 @@ def test_errors_name_the_mend():
 def test_seeded_fills_only_unset_seeds():
     assert seeded(make_pipeline(RandomForestRegressor()), 7)[0].random_state == 7
     assert seeded(RandomForestRegressor(random_state=1), 7).random_state == 1
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_point_masses_survive_a_scaled_target(seed):
+    power = np.random.default_rng(seed).uniform(-20, 60, 500).clip(0, 49.3)
+    model = TransformedTargetRegressor(Climatology(), transformer=StandardScaler())
+    forecast = predict_dist(model.fit(np.zeros((500, 1)), power), [[0]])
+    for value in (0, 49.3):
+        assert forecast.point_mass(value) == pytest.approx(np.mean(power == value), abs=0.02)
