@@ -1,9 +1,12 @@
 """Learning how much each standardised feature counts in the distance between two rows."""
 
+from operator import methodcaller
+
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import softmax
 
+from skprob._parallel import map_threads
 from skprob._validation import FloatArray, IntArray
 
 GROUP_ROWS = 512
@@ -97,8 +100,8 @@ def minimum_crps_weights(
 
     def objective(factors: FloatArray) -> tuple[float, FloatArray]:
         loss, gradient = penalty * factors @ factors, 2 * penalty * factors
-        for group in groups:
-            group_loss, by_column = group.loss_and_gradient(features, factors[source])
+        score = methodcaller("loss_and_gradient", features, factors[source])
+        for group_loss, by_column in map_threads(score, groups):
             loss += group_loss
             gradient += np.bincount(source, by_column)
         return float(loss) / len(used), gradient / len(used)

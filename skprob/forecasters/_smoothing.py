@@ -14,6 +14,7 @@ N_POINTS = 128
 _REACH = 4.5
 # Spread over the whole range, so that no plausible value has an infinite logarithmic score.
 _BACKGROUND = 1e-5
+_CHUNK_VALUES = 2**17
 
 
 @dataclass
@@ -78,7 +79,8 @@ class GaussianSmoother:
             logs = (by_point[rows] @ by_member[rows]).astype(np.float32)
             return (np.exp(logs.clip(-65, 80, out=logs), out=logs) @ shares[rows])[..., 0]
 
-        heights = map_row_chunks(add_kernels, len(grid), N_POINTS * centres.shape[1]).astype(float)
+        row_size = N_POINTS * centres.shape[1]
+        heights = map_row_chunks(add_kernels, len(grid), row_size, _CHUNK_VALUES).astype(float)
         heights[start > first, 0] = heights[stop < last, -1] = 0
         points = np.pad(self._value(grid).clip(*self.ends), ((0, 0), (1, 1)), "edge")
         points[:, [0, -1]] = self.ends
