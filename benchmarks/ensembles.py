@@ -31,7 +31,8 @@ WEATHER = ["nwp1", "nwp2", "nwp3", "nwp4"]
 FOLDS = 3
 # Chosen, like the power models, on the last third of the training period.
 GATING = {"n_neighbors": 300, "regularization": 1e-5}
-BEST, EQUAL, V3 = "best single member", "equal weights", "V3: all members"
+BEST, BEST_OVERALL = "best member of each farm", "best member over all farms"
+EQUAL, V3 = "equal weights", "V3: all members"
 ALL_COLUMNS, JOINED = "QuantileGBT on all columns", "V3 and members on all columns"
 
 
@@ -84,8 +85,8 @@ def bma(data: Split, estimator: Any) -> Any:
     return dressing.predict_dist(np.transpose(future))
 
 
-def score_farm(data: Split) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Each method's scores, and the CRPS with each weather model out."""
+def score_farm(data: Split) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """Each member's scores, each method's, and the CRPS with each weather model out."""
     X, y = data.X_test, data.y_test
     full = gated(data, WEATHER)
     weather, power = full.member_errors_.idxmin().split("/")
@@ -102,7 +103,8 @@ def score_farm(data: Split) -> tuple[pd.DataFrame, pd.DataFrame]:
         for name, member in zip(full.member_names_, full.estimators_, strict=True)
     ]
     single = dict(power_models())["gbt"].fit(data.X_train, data.y_train)
-    rows = {BEST: [min(score(y, member) for member in members) for score in (crps, rmse)]}
+    alone = pd.DataFrame([{"CRPS": crps(y, each), "RMSE": rmse(y, each)} for each in members])
+    rows = {BEST: alone.min().tolist()}
     for name, found in (
         ("BMA", bma(data, dict(power_models())[power])),
         (ALL_COLUMNS, single.predict_dist(X)),
@@ -128,18 +130,20 @@ def score_farm(data: Split) -> tuple[pd.DataFrame, pd.DataFrame]:
             ALL_COLUMNS: crps(y, single.predict_dist(broken)),
         }
     forget()
-    return pd.DataFrame(rows, index=["CRPS", "RMSE"]).T, pd.DataFrame(outages)
+    return alone, pd.DataFrame(rows, index=["CRPS", "RMSE"]).T, pd.DataFrame(outages)
 
 
 def weather_models() -> None:
     results = Parallel(n_jobs=-1)(delayed(score_farm)(data) for data in cnr_farms())
-    scores, outages = (sum(tables) / len(results) for tables in zip(*results, strict=True))
+    alone, scores, outages = (sum(tables) / len(results) for tables in zip(*results, strict=True))
+    scores = pd.concat([alone.min().to_frame(BEST_OVERALL).T, scores])
     show("Four weather models: means over six farms", scores.rename_axis("method"))
     show("CRPS with one weather model missing", outages.rename_axis("method"))
     for score in scores:
         gain = 1 - scores[score][V3] / scores[score]
-        claim = f"V3's {score} is at least 2 % below the best member's: {gain[BEST]:.1%}"
-        target(claim, gain[BEST] >= 0.02)
+        for best in (BEST_OVERALL, BEST):
+            claim = f"V3's {score} is at least 2 % below the {best}: {gain[best]:.1%}"
+            target(claim, gain[best] >= 0.02)
         target(f"V3's {score} is below that of equal weights: {gain[EQUAL]:.1%}", gain[EQUAL] > 0)
     loss = (outages.loc["V3"] / outages.loc["V3 trained without it"] - 1).max()
     claim = f"in an outage, V3 is within 1 % of training without that model: {loss:+.2%} at worst"

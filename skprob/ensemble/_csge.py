@@ -64,7 +64,7 @@ class CSGERegressor(VersionedPickle, RegressorMixin, SoftGatingEnsemble):
         it (rows, if there are no timestamps), up to a tenth of the history.
     lead_smoothing : float, default=0.1
         The standard deviation of the window over neighbouring leads, as a share of the lead.
-    forgetting_factor : float, default=1
+    forgetting_factor : float, default=1.0
         A recorded error's weight is multiplied by this for each hour of its age, so that
         `partial_fit` follows change: 0.999 remembers about six weeks.
     fallback : estimator, optional
@@ -133,7 +133,7 @@ class CSGERegressor(VersionedPickle, RegressorMixin, SoftGatingEnsemble):
         local_columns: Sequence[Column] | None = None,
         gap: float = 12,
         lead_smoothing: float = 0.1,
-        forgetting_factor: float = 1,
+        forgetting_factor: float = 1.0,
         fallback: Any = None,
         bounds: Bounds = None,
         time: Column | None = None,
