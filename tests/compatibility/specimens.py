@@ -1,0 +1,195 @@
+"""Small objects of every storable class, made from simulated data, and what is asked of each."""
+
+import copy
+import gzip
+import pickle
+from pathlib import Path
+
+import numpy as np
+from scipy.stats import rankdata
+
+import skprob
+from skprob import copulas, distributions
+from skprob.datasets import make_wind_farms
+from skprob.preprocessing import to_wide
+
+FOLDER = Path(__file__).with_name("stored")
+LEVELS = [0.05, 0.3, 0.5, 0.9]
+BOUNDS = (0, 1)
+
+
+def save(path, record):
+    path.write_bytes(gzip.compress(pickle.dumps(record, protocol=5), mtime=0))
+
+
+def load(path):
+    return pickle.loads(gzip.decompress(path.read_bytes()))
+
+
+def answers(subject, X, y):
+    """What an object says of rows it has not seen. Stored answers rely on these questions."""
+    if isinstance(subject, distributions.Forecast):
+        return {
+            "quantiles": subject.quantile(LEVELS),
+            "mean": subject.mean(),
+            "crps": subject.crps(y),
+            "index": np.array([str(label) for label in subject.to_frame().index]),
+        }
+    found = {}
+    if isinstance(subject, copulas.Copula):
+        found["draws"] = np.asarray(subject.sample(20, random_state=0))
+    elif hasattr(subject, "transform"):
+        found["features"] = np.asarray(subject.transform(X))
+    else:
+        found["predict"] = subject.predict(X)
+    if hasattr(subject, "predict_dist"):
+        found["quantiles"] = subject.predict_dist(X).quantile(LEVELS)
+    if hasattr(subject, "predict_total"):
+        found["total"] = subject.predict_total(X).quantile(LEVELS)
+    if hasattr(subject, "predict_weights"):
+        found["weights"] = np.asarray(subject.predict_weights(X))
+    if hasattr(subject, "partial_fit"):
+        updated = copy.deepcopy(subject).partial_fit(X, y)
+        found["updated"] = updated.predict(X) if "predict" in found else updated.correlation_
+    return {question: np.asarray(answer) for question, answer in found.items()}
+
+
+def specimens():
+    """Each name with a function that makes the object, and the rows `X` and `y` to ask it about."""
+    return _single_site() | _several_outputs() | _copulas() | _distributions()
+
+
+def _fitted(X, y, n_unseen=12, **estimators):
+    def recipe(estimator):
+        def make():
+            estimator.fit(X[:-n_unseen], None if y is None else y[:-n_unseen])
+            return estimator, X[-n_unseen:], None if y is None else y[-n_unseen:]
+
+        return make
+
+    return {name: recipe(estimator) for name, estimator in estimators.items()}
+
+
+def _trees(**params):
+    small = {"n_estimators": 3, "num_leaves": 4, "learning_rate": 0.5, "n_refinements": 1, "cv": 2}
+    return skprob.QuantileGBT(bounds=BOUNDS, random_state=0, **small | params)
+
+
+def _network(**params):
+    small = {"n_hidden": 3, "max_iter": 20, "levels": [0.1, 0.5, 0.9], "bounds": BOUNDS}
+    return skprob.QuantileNetwork(random_state=0, **small | params)
+
+
+def _single_site():
+    farm = make_wind_farms(n_days=9, n_weather_models=2, last_power=True, random_state=0)
+    X = farm.power_forecast.join(farm.X[["lead_hours", "last_power"]])
+    labelled = X.assign(shift=np.where(X.index.hour < 12, "early", "late"))
+    labelled = labelled.astype({"shift": "category"})
+    members = {"columns": ["nwp1", "nwp2"], "bounds": BOUNDS}
+    shared = {"bounds": BOUNDS, "cv": 2}
+    gated = shared | {
+        "estimators": [("network", _network()), ("climate", skprob.Climatology(levels=LEVELS))],
+        "weather_models": {"first": ["nwp1"], "second": ["nwp2"]},
+        "lead_time": "lead_hours",
+        "random_state": 0,
+    }
+    return {
+        **_fitted(farm.X, None, wind_features=skprob.WindFeatures()),
+        **_fitted(
+            labelled,
+            farm.y,
+            gbt_joint=_trees(),
+            gbt_independent=_trees(strategy="independent", levels=[0.1, 0.5, 0.9]),
+            network=_network(),
+            analogs=skprob.AnalogEnsemble(bounds=BOUNDS),
+        ),
+        **_fitted(
+            X,
+            farm.y,
+            climatology=skprob.Climatology(bounds=BOUNDS),
+            persistence=skprob.Persistence(lead_time="lead_hours", levels=LEVELS, bounds=BOUNDS),
+            network_random=_network(random_hidden=True),
+            analogs_on_forecast=skprob.AnalogEnsemble(
+                10, estimator=_network(), lead_time="lead_hours", lead_window=3, **shared
+            ),
+            kde=skprob.KDEForecaster(bounds=BOUNDS),
+            kde_beta=skprob.KDEForecaster(kernel="beta", bounds=BOUNDS),
+            parametric=skprob.ParametricForecaster(_network(), lead_time="lead_hours", **shared),
+            parametric_beta=skprob.ParametricForecaster(_network(), distribution="beta", **shared),
+            emos=skprob.EMOS(**members),
+            dressing_bma=skprob.EnsembleDressing("bma", **members),
+            dressing_skd=skprob.EnsembleDressing("skd", **members),
+            dressing_akd=skprob.EnsembleDressing("akd", **members),
+            risk_index=skprob.RiskIndexForecaster(n_categories=2, **members),
+            kalman=skprob.KalmanErrorForecaster(column="nwp1", bounds=BOUNDS),
+            calibrated=skprob.CalibratedForecaster(_network(), **shared),
+            pcsge=skprob.PCSGE(**gated),
+            pcsge_mixture=skprob.PCSGE(pooling="mixture", **gated),
+            csge=skprob.CSGERegressor(**gated),
+        ),
+    }
+
+
+def _several_outputs():
+    farms = make_wind_farms(6, n_days=9, area_km=60, random_state=0)
+    X, y = farms.power_forecast, farms.y
+    references = y.iloc[:, 1:]
+    shared = {"n_scenarios": 30, "cv": 2, "random_state": 0}
+    weather, power = make_wind_farms(n_days=40, return_X_y=True, random_state=0)
+    speed = np.hypot(weather["u100"], weather["v100"])
+    speeds, powers = (wide.iloc[:, :4] for wide in to_wide(speed, power, closed="right"))
+    return {
+        **_fitted(
+            X,
+            y,
+            copula_forecaster=skprob.CopulaForecaster(_network(), sites=farms.sites, **shared),
+            stacking=skprob.TurbineStackingForecaster(
+                _network(bounds=(0, 6)), _network(), cv=2, random_state=0
+            ),
+        ),
+        **_fitted(X, references, upscaler=skprob.CopulaUpscaler(_network(), farms.sites, **shared)),
+        **_fitted(
+            speeds,
+            powers,
+            n_unseen=3,
+            bayesian=skprob.BayesianTrajectoryForecaster(
+                bounds=BOUNDS, n_draws=400, n_scenarios=30, random_state=0
+            ),
+            copula_over_leads=skprob.CopulaForecaster(
+                _network(), copulas.GaussianCopula("exponential"), lead_time="hour_ending", **shared
+            ),
+        ),
+    }
+
+
+def _copulas():
+    power = make_wind_farms(3, n_days=9, area_km=60, random_state=0).y
+    return _fitted(
+        rankdata(power, axis=0) / (len(power) + 1),
+        None,
+        copula_gaussian=copulas.GaussianCopula(forgetting_factor=0.99),
+        copula_student=copulas.StudentCopula(),
+        copula_independence=copulas.IndependenceCopula(),
+        copula_vine=copulas.VineCopula(),
+    )
+
+
+def _distributions():
+    farms = make_wind_farms(2, n_days=1, random_state=0)
+    joint = farms.y[:3]
+    y, index = joint["farm1"], joint.index
+    draws = np.random.default_rng(0).uniform(size=(3, 5, 2)).round(1)
+    values, other = draws[..., 0], draws[..., 1] + 0.1
+    grid = np.linspace(0, 1, 5)
+    forms = {
+        "quantiles": distributions.Quantiles(values, [0.1, 0.3, 0.5, 0.7, 0.9], BOUNDS),
+        "samples": distributions.Samples(values, other),
+        "normal": distributions.Normal(values[:, 0], other[:, 0], BOUNDS),
+        "truncated": distributions.Normal(values[:, 0], other[:, 0], BOUNDS, truncated=True),
+        "beta": distributions.Beta(1 + values[:, 0], 1 + other[:, 0]),
+        "density": distributions.Density(grid, other, (0.2, 0.1), BOUNDS),
+    }
+    forms["mixture"] = distributions.Mixture([forms["normal"], forms["quantiles"]], [0.3, 0.7])
+    cases = {name: (form.with_index(index), None, y) for name, form in forms.items()}
+    cases["scenarios"] = distributions.Scenarios(draws, list(joint), index=index), None, joint
+    return {f"form_{name}": (lambda case=case: case) for name, case in cases.items()}
