@@ -1,5 +1,6 @@
 """What all copulas share: the checks of their input, and drawing."""
 
+import threading
 import warnings
 from abc import ABC, abstractmethod
 from numbers import Integral
@@ -28,6 +29,8 @@ from skprob.copulas._layout import Layout, find_layout
 
 # Later dimensions of a Sobol sequence fall into step with each other in a thousand points.
 _SOBOL_DIMENSIONS = 32
+# SciPy loads its Sobol tables on first use, and meanwhile gives other threads empty ones.
+_SOBOL_LOCK = threading.Lock()
 _MARGIN = 1e-12
 
 
@@ -93,7 +96,8 @@ class Copula(VersionedPickle, BaseEstimator, ABC):
         rng = check_rng(random_state)
         sources = rng.random((n_samples, self._n_sources))
         if stratified:
-            sobol = qmc.Sobol(min(self._n_sources, _SOBOL_DIMENSIONS), seed=rng)
+            with _SOBOL_LOCK:
+                sobol = qmc.Sobol(min(self._n_sources, _SOBOL_DIMENSIONS), seed=rng)
             sources[:, : sobol.d] = sobol.random_base2(int(n_samples - 1).bit_length())[:n_samples]
         draws = self._couple(np.clip(sources, _MARGIN, 1 - _MARGIN))
         if stratified:

@@ -1,4 +1,6 @@
 import pickle
+import subprocess
+import sys
 from importlib.util import find_spec
 
 import numpy as np
@@ -252,3 +254,21 @@ def test_bad_use():
         GaussianCopula().fit([[0.5, np.inf]])
     with pytest.raises(MemoryError, match="fewer samples"):
         GaussianCopula().fit([[0.5, 0.5]]).sample(10**13)
+
+
+FIRST_DRAWS_IN_THREADS = """
+from concurrent.futures import ThreadPoolExecutor
+import numpy as np
+from skprob.copulas import IndependenceCopula
+
+copula = IndependenceCopula().fit(np.random.default_rng(0).random((50, 3)))
+draw = lambda _: copula.sample(64, random_state=0, stratified=True)
+with ThreadPoolExecutor(8) as pool:
+    draws = list(pool.map(draw, range(8)))
+print(sum(np.array_equal(each, draw(0)) for each in draws))
+"""
+
+
+def test_the_first_draws_of_a_process_are_right_in_threads():
+    command = [sys.executable, "-c", FIRST_DRAWS_IN_THREADS]
+    assert subprocess.check_output(command, text=True).strip() == "8"
