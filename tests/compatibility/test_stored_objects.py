@@ -4,6 +4,7 @@ import gzip
 import inspect
 import io
 import pickle
+from importlib.util import find_spec
 
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -16,15 +17,16 @@ from skprob.io import read_quantiles
 from tests.compatibility import public_api, specimens
 
 STORED = sorted(specimens.FOLDER.glob("format*/*.pkl.gz"))
-each_file = pytest.mark.parametrize("path", STORED, ids=lambda p: f"{p.parent.name}/{p.name}")
+# pyvinecopulib needs NumPy 2, so a vine's pickle is too new for the oldest supported versions.
+UNREADABLE = set() if find_spec("pyvinecopulib") else {"copula_vine.pkl.gz"}
+READABLE = [path for path in STORED if path.name not in UNREADABLE]
+each_file = pytest.mark.parametrize("path", READABLE, ids=lambda p: f"{p.parent.name}/{p.name}")
 
 
 @each_file
 def test_it_gives_the_stored_answers(path):
     record = specimens.load(path)
     subject = record["subject"]
-    if isinstance(subject, VineCopula):
-        pytest.importorskip("pyvinecopulib")
     answers = specimens.answers(subject, record["X"], record["y"])
     for question, expected in record["answers"].items():
         if expected.dtype.kind == "U":
@@ -53,7 +55,9 @@ def test_every_estimator_and_distribution_is_stored_in_the_present_format():
     members = [getattr(m, name) for m in public_api.public_modules() for name in m.__all__]
     classes = {m for m in members if inspect.isclass(m) and issubclass(m, BaseEstimator | Forecast)}
     present = [path for path in STORED if path.parent.name == f"format{FORMAT_VERSION}"]
-    stored = {type(specimens.load(path)["subject"]) for path in present}
+    stored = {type(specimens.load(path)["subject"]) for path in present if path in READABLE}
+    if UNREADABLE:
+        classes.remove(VineCopula)
     assert classes - {Copula, Distribution, Forecast} == stored
     assert {path.name.removesuffix(".pkl.gz") for path in present} == set(specimens.specimens())
 
