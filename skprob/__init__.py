@@ -2,6 +2,7 @@
 
 from skprob._version import __version__
 from skprob.base import predict_dist
+from skprob.copulas import GaussianCopula, IndependenceCopula, StudentCopula, VineCopula
 from skprob.ensemble import PCSGE, CSGERegressor
 from skprob.forecasters import (
     AnalogEnsemble,
@@ -38,6 +39,8 @@ __all__ = [
     "CopulaForecaster",
     "CopulaUpscaler",
     "EnsembleDressing",
+    "GaussianCopula",
+    "IndependenceCopula",
     "KDEForecaster",
     "KalmanErrorForecaster",
     "ParametricForecaster",
@@ -45,7 +48,9 @@ __all__ = [
     "QuantileGBT",
     "QuantileNetwork",
     "RiskIndexForecaster",
+    "StudentCopula",
     "TurbineStackingForecaster",
+    "VineCopula",
     "WindFeatures",
     "__version__",
     "predict_dist",
