@@ -17,10 +17,23 @@ Seed: TypeAlias = int | np.random.RandomState | np.random.Generator | None
 
 PERCENTILES = np.arange(1, 100) / 100
 PERCENTILES.flags.writeable = False
+_NOT_REAL = {"M": "timestamps", "m": "durations", "c": "complex numbers"}
+
+
+def _check_real(values: Any, name: str) -> None:
+    """Refuse the types that NumPy would cast to meaningless floats."""
+    is_frame = isinstance(values, pd.DataFrame)
+    for dtype in set(values.dtypes) if is_frame else [getattr(values, "dtype", None)]:
+        if held := _NOT_REAL.get(getattr(dtype, "kind", "")):
+            raise ValueError(
+                f"{name} must hold real numbers, but holds {held}. Select the numeric columns, "
+                "or convert it."
+            )
 
 
 def as_floats(values: Any, name: str) -> FloatArray:
     """`values` as a float array, uncopied where possible; missing and masked values are NaN."""
+    _check_real(values, name)
     try:
         if isinstance(values, pd.Series | pd.DataFrame):
             return values.to_numpy(dtype=np.float64, na_value=np.nan)
@@ -176,6 +189,7 @@ def check_target(
         raise ValueError("This estimator requires y to be passed, but the target y is None.")
     if isinstance(y, pd.Series | pd.DataFrame | np.ma.MaskedArray):
         y = as_floats(y, "y")
+    _check_real(y, "y")
     target = check_array(
         y, dtype=np.float64, ensure_2d=False, ensure_all_finite=False, input_name="y"
     )
