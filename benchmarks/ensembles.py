@@ -13,7 +13,10 @@ from _gefcom import Split, default_pipeline
 from _remembered import Remembered, forget
 from joblib import Parallel, delayed
 from sklearn.base import clone
+from sklearn.linear_model import RidgeCV
+from sklearn.metrics import root_mean_squared_error
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import SplineTransformer
 
 from skprob import (
     PCSGE,
@@ -29,20 +32,23 @@ from skprob.model_selection import out_of_fold
 
 WEATHER = ["nwp1", "nwp2", "nwp3", "nwp4"]
 FOLDS = 3
-# Chosen, like the power models, on the last third of the training period.
-GATING = {"n_neighbors": 300, "regularization": 1e-5}
+# Both were chosen on validation data from the training period.
+POWER_MODELS = {PCSGE: ["gbt", "network"], CSGERegressor: ["network", "ridge"]}
+GATING = {
+    PCSGE: {"n_neighbors": 300, "regularization": 1e-5},
+    CSGERegressor: {"n_neighbors": 300, "regularization": 1e-3, "bounds": (0, 1)},
+}
 BEST, BEST_OVERALL = "best member of each farm", "best member over all farms"
-EQUAL, V3 = "equal weights", "V3: all members"
+EQUAL, V2, V3 = "equal weights", "V2: one power model", "V3: all members"
 ALL_COLUMNS, JOINED = "QuantileGBT on all columns", "V3 and members on all columns"
 
 
-def power_models() -> list[tuple[str, Any]]:
+def power_model(name: str) -> Any:
     features = WindFeatures(lags=[1, 2], windows=[5])
-    models = {
-        "gbt": default_pipeline(),
-        "network": make_pipeline(features, QuantileNetwork(bounds=(0, 1), random_state=0)),
-    }
-    return [(name, Remembered(name, model)) for name, model in models.items()]
+    if name == "ridge":
+        return make_pipeline(features, SplineTransformer(n_knots=4), RidgeCV(np.logspace(0, 2, 5)))
+    network = make_pipeline(features, QuantileNetwork(bounds=(0, 1), random_state=0))
+    return Remembered(name, {"gbt": default_pipeline(), "network": network}[name])
 
 
 def cnr_farms() -> Iterator[Split]:
@@ -65,8 +71,9 @@ def gated(data: Split, models: list[str], kind: Any = PCSGE, **params: Any) -> A
     """An ensemble fitted on some weather models, and which expects only their columns."""
     X = data.X_train[columns_of(data.X_train, *models)]
     weather = {model: columns_of(X, model) for model in models}
-    model = kind(power_models(), weather_models=weather, cv=FOLDS, **GATING).set_params(**params)
-    return model.fit(X, data.y_train)
+    estimators = [(name, power_model(name)) for name in POWER_MODELS[kind]]
+    model = kind(estimators, weather_models=weather, cv=FOLDS, **GATING[kind])
+    return model.set_params(**params).fit(X, data.y_train)
 
 
 def forecast(model: Any, X: pd.DataFrame) -> Any:
@@ -85,37 +92,50 @@ def bma(data: Split, estimator: Any) -> Any:
     return dressing.predict_dist(np.transpose(future))
 
 
+def variants(data: Split, kind: Any) -> dict[str, Any]:
+    """The fitted ensembles of one kind, by their rows in the table."""
+    full = gated(data, WEATHER, kind)
+    weather, power = full.member_errors_.idxmin().split("/")
+    everything = full.weather_models | {"all": list(data.X_train)}
+    return {
+        "V1: one weather model": gated(data, [weather], kind),
+        V2: gated(data, WEATHER, kind, power_models={model: [power] for model in WEATHER}),
+        EQUAL: gated(data, WEATHER, kind, eta=0),
+        V3: full,
+        JOINED: gated(data, WEATHER, kind, weather_models=everything),
+    }
+
+
+def score_members(data: Split, *ensembles: Any) -> pd.DataFrame:
+    """The scores of every member of the ensembles on its own; a regressor has no CRPS."""
+    scores, y = {}, data.y_test
+    for ensemble in ensembles:
+        for name, member in zip(ensemble.member_names_, ensemble.estimators_, strict=True):
+            X = data.X_test[columns_of(data.X_test, name.partition("/")[0])]
+            point = member.predict(X).clip(0, 1)
+            scores[name] = {"CRPS": np.nan, "RMSE": root_mean_squared_error(y, point)}
+            if hasattr(member, "predict_dist"):
+                scores[name]["CRPS"] = crps(y, member.predict_dist(X))
+    return pd.DataFrame(scores).T
+
+
 def score_farm(data: Split) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     """Each member's scores, each method's, and the CRPS with each weather model out."""
     X, y = data.X_test, data.y_test
-    full = gated(data, WEATHER)
-    weather, power = full.member_errors_.idxmin().split("/")
-    everything = full.weather_models | {"all": list(X)}
-    designs = {
-        "V1: one weather model": {"models": [weather]},
-        "V2: one power model": {"power_models": {model: [power] for model in WEATHER}},
-        EQUAL: {"eta": 0},
-        V3: {},
-        JOINED: {"weather_models": everything},
-    }
-    members = [
-        member.predict_dist(X[columns_of(X, name.partition("/")[0])])
-        for name, member in zip(full.member_names_, full.estimators_, strict=True)
-    ]
-    single = dict(power_models())["gbt"].fit(data.X_train, data.y_train)
-    alone = pd.DataFrame([{"CRPS": crps(y, each), "RMSE": rmse(y, each)} for each in members])
+    fitted, points = variants(data, PCSGE), variants(data, CSGERegressor)
+    full = fitted[V3]
+    alone = score_members(data, full, points[V3])
+    power = full.member_errors_.idxmin().partition("/")[2]
+    single = power_model("gbt").fit(data.X_train, data.y_train)
     rows = {BEST: alone.min().tolist()}
     for name, found in (
-        ("BMA", bma(data, dict(power_models())[power])),
+        ("BMA", bma(data, power_model(power))),
         (ALL_COLUMNS, single.predict_dist(X)),
     ):
         rows[name] = [crps(y, found), rmse(y, found)]
-    fitted = {}
-    for name, design in designs.items():
-        design = {"models": WEATHER} | design
-        fitted[name] = full if name == V3 else gated(data, **design)
-        point = forecast(gated(data, kind=CSGERegressor, **design), X)
-        rows[name] = [crps(y, forecast(fitted[name], X)), np.sqrt(np.mean((point - y) ** 2))]
+    for name in fitted:
+        point = forecast(points[name], X)
+        rows[name] = [crps(y, forecast(fitted[name], X)), root_mean_squared_error(y, point)]
     mixture = gated(data, WEATHER, pooling="mixture")
     rows["V3 as a mixture"] = [crps(y, forecast(mixture, X)), np.nan]
 
