@@ -15,9 +15,16 @@ DIRECTIVES = {
 }
 # Without errno, sqrt compiles to one instruction; NaN and infinity keep their meaning.
 FLAGS = [] if sys.platform == "win32" else ["-O3", "-g0", "-fno-math-errno"]
+# Unless libm is named, exp and log bind to glibc's slower versions for old programs.
+LIBRARIES = [] if sys.platform == "win32" else ["m"]
 
 extensions = [
-    Extension(f"skprob._kernels.{source.stem}", [source.as_posix()], extra_compile_args=FLAGS)
+    Extension(
+        f"skprob._kernels.{source.stem}",
+        [source.as_posix()],
+        extra_compile_args=FLAGS,
+        libraries=LIBRARIES,
+    )
     for source in sorted(Path("skprob/_kernels").glob("*.pyx"))
 ]
 setup(ext_modules=cythonize(extensions, compiler_directives=DIRECTIVES, build_dir="build/c"))

@@ -56,7 +56,8 @@ def weighting(n_rows: int = 100_000) -> None:
     gate, _, misses = simulate(n_rows)
     logs = np.stack([*gate.shared[:, :, gate.situation], gate.local])
     weather = np.ascontiguousarray(logs[:, MEMBERS:])
-    power = np.ascontiguousarray(logs[:, :MEMBERS]).reshape(3, WEATHER, POWER, n_rows)
+    # A shift cancels in the weights, and spares NumPy's exponential its slow branch at zero.
+    power = np.ascontiguousarray(logs[:, :MEMBERS] + 1).reshape(3, WEATHER, POWER, n_rows)
     by_member = np.ascontiguousarray(misses.T).reshape(WEATHER, POWER, n_rows)
     loss, ones = Loss(Form.SQUARED, by_member.reshape(1, MEMBERS, n_rows)), np.ones(n_rows)
 

@@ -15,8 +15,9 @@ def shared_factors(
 def weights(local: ndarray, first: int, starts: ndarray, eta: ndarray, logs: ndarray) -> None: ...
 def loss(
     local: ndarray,
-    decays: ndarray,
     first: int,
+    stop: int,
+    eta: ndarray,
     situation: ndarray,
     priors: ndarray,
     starts: ndarray,

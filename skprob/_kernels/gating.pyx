@@ -9,7 +9,7 @@ for many rows; `local[:, row]` is a row's own. `eta[aspect]` holds the weather e
 of these three aspects. Rows are the last axis, so that the loops of `loss` over them vectorise.
 """
 
-from libc.math cimport INFINITY, exp, log
+from libc.math cimport INFINITY, M_LOG2E, exp, exp2, log
 
 import numpy as np
 
@@ -19,7 +19,7 @@ cpdef enum Form:
     QUADRATIC
 
 cdef enum:
-    BLOCK = 64
+    BLOCK = 256
 
 # Finite, so that zero times it is zero.
 cdef double FAR = 1e300
@@ -131,29 +131,41 @@ cdef inline void block_loss(
                 slopes[j * BLOCK + i] = pull[i] * term[i] + (slopes[j * BLOCK + i] if k else 0)
 
 
+cdef inline void block_decay(const double* x, Py_ssize_t n, double eta, double* out) noexcept nogil:
+    """Half of exp(-eta * x), and zero for what is absent, even at eta 0.
+
+    The half cancels in the weights. It keeps the best members' exponent off zero, where the C
+    library takes a branch that the processor cannot predict.
+    """
+    cdef Py_ssize_t i
+    cdef double rate = M_LOG2E * max(eta, 1e4 / FAR)
+    for i in range(n):
+        out[i] = exp2(-1 - rate * x[i])
+
+
 def loss(
-    const double[:, ::1] local, const double[:, ::1] decays, Py_ssize_t first,
+    const double[:, ::1] local, Py_ssize_t first, Py_ssize_t stop, const double[:, ::1] eta,
     const Py_ssize_t[::1] situation, const double[:, ::1] priors, const Py_ssize_t[::1] starts,
     Form form, const double[:, :, ::1] terms, const double[::1] levels,
     const double[::1] row_weights, double[:, ::1] pulls,
 ):
-    """The weighted loss of the rows from `first` on, and its slopes in the two local etas.
+    """The weighted loss of the rows `first:stop`, and its slopes in the two local etas.
 
-    `decays` is exp(-eta * local) of just those rows. `priors`, (m, situation), is the product of
-    the shared factors and of the count of members in the weather model; the loss's slope in its
-    log is added to `pulls`. With r = terms[:, :, row] @ w, a row's loss is r @ r, the sum of the
-    pinball losses of quantiles that are too high by r, or w @ r for symmetric terms.
+    `priors`, (m, situation), is the product of the shared factors and of the count of members in
+    the weather model; the loss's slope in its log is added to `pulls`. With
+    r = terms[:, :, row] @ w, a row's loss is r @ r, the sum of the pinball losses of quantiles
+    that are too high by r, or w @ r for symmetric terms.
     """
     cdef Py_ssize_t m = terms.shape[1], n_models = starts.shape[0] - 1
-    cdef Py_ssize_t block, at, row, n, g, j, i
+    cdef Py_ssize_t block, row, n, g, j, i
     cdef double[::1] scratch = np.zeros((2 * m + n_models) * BLOCK)
     cdef double* w = &scratch[0]
     cdef double* slopes = w + m * BLOCK
     cdef double* means = slopes + m * BLOCK
-    cdef double[BLOCK] scale, total, losses, model_pull
+    cdef double[BLOCK] scale, total, losses, model_decay, model_pull
     cdef double[BLOCK] value, by_weather, by_power
     cdef const double* x
-    cdef const double* decay
+    cdef double* decay
     cdef double* pull
     # Keeps sharp factors that disagree from leaving a row with no weight at all.
     cdef double least = 1e-100
@@ -162,30 +174,30 @@ def loss(
     with nogil:
         for i in range(BLOCK):
             value[i] = by_weather[i] = by_power[i] = 0
-        for block in range((decays.shape[1] + BLOCK - 1) // BLOCK):
-            at = block * BLOCK
-            row, n = first + at, min(<Py_ssize_t> BLOCK, decays.shape[1] - at)
+        for block in range((stop - first + BLOCK - 1) // BLOCK):
+            row = first + block * BLOCK
+            n = min(<Py_ssize_t> BLOCK, stop - row)
             for i in range(n):
                 total[i] = 0
             for g in range(n_models):
                 for i in range(n):
                     scale[i], means[g * BLOCK + i] = least, 0
                 for j in range(starts[g], starts[g + 1]):
-                    x, decay = &local[j, row], &decays[j, at]
+                    x, decay = &local[j, row], w + j * BLOCK
+                    block_decay(x, n, eta[2, 1], decay)
                     for i in range(n):
                         scale[i] += decay[i]
                         means[g * BLOCK + i] += decay[i] * x[i]
+                block_decay(&local[m + g, row], n, eta[2, 0], model_decay)
                 for i in range(n):
                     scale[i] = 1 / scale[i]
                     means[g * BLOCK + i] *= scale[i]
-                    scale[i] *= decays[m + g, at + i] + least
+                    scale[i] *= model_decay[i] + least
                 for j in range(starts[g], starts[g + 1]):
-                    x, decay = &priors[j, 0], &decays[j, at]
+                    x, decay = &priors[j, 0], w + j * BLOCK
                     for i in range(n):
-                        w[j * BLOCK + i] = x[situation[row + i]]
-                    for i in range(n):
-                        w[j * BLOCK + i] *= (decay[i] + least) * scale[i]
-                        total[i] += w[j * BLOCK + i]
+                        decay[i] = (decay[i] + least) * scale[i] * x[situation[row + i]]
+                        total[i] += decay[i]
             for i in range(n):
                 total[i] = 1 / total[i]
             for j in range(m):

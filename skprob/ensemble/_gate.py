@@ -87,17 +87,13 @@ class Gate:
         """
         logs, slopes = self._shared_factors(eta)
         priors = np.ascontiguousarray((softmax(logs, axis=1) * self.peers).T)
-        # Even at eta 0 an absent member must decay to nothing.
-        rates = -np.clip(eta[[5, 4]], 1e4 / gating.ABSENT, 1e8)
-        rates = np.repeat(rates, [len(priors), len(self.starts) - 1])[:, np.newaxis]
+        factors = (eta.reshape(3, 2), self.situation, priors, self.starts)
 
         def add_up(rows: slice) -> FloatArray:
-            # NumPy's exponential uses the widest registers that the processor has.
-            decays = self.local[:, rows] * rates
-            np.exp(decays, out=decays)
             pulls = np.zeros_like(priors)
-            errors = (self.local, decays, rows.start, self.situation, priors, self.starts)
-            value, *local = gating.loss(*errors, *loss, weights, pulls)
+            value, *local = gating.loss(
+                self.local, rows.start, rows.stop, *factors, *loss, weights, pulls
+            )
             return np.array([[value, *np.einsum("js,sej->e", pulls, slopes), *local]])
 
         chunk_rows = max(_CHUNK_ROWS, len(logs))
