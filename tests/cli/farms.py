@@ -36,18 +36,19 @@ def simulate(seed=0):
     return runs, y.set_axis(times).round(2).rename("power")
 
 
-def run_line(line, status=0):
-    """Run a command line in this process, with quick trees, and check its status."""
+def run_line(line, status=0, quick=True):
+    """Run a command line in this process, by default with quick trees, and check its status."""
     with (
         redirect_stdout(StringIO()) as out,
         redirect_stderr(StringIO()) as err,
         pytest.MonkeyPatch.context() as patch,
     ):
-        patch.setattr(
-            _wind_farm,
-            "default_estimator",
-            lambda preset, bounds, seed, *_, **__: QuickGBT(bounds=bounds, random_state=seed),
-        )
+        if quick:
+            patch.setattr(
+                _wind_farm,
+                "default_estimator",
+                lambda preset, bounds, seed, *_, **__: QuickGBT(bounds=bounds, random_state=seed),
+            )
         try:
             found = main(shlex.split(line))
         except SystemExit as stop:

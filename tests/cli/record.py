@@ -16,20 +16,29 @@ from tests.cli.farms import issued, run_line, simulate
 
 STORED = Path(__file__).with_name("stored")
 PREDICT = "predict model.skprob runs.csv --day 2023-09-26 --levels 0.01,0.1,0.5,0.9,0.99"
-JOBS = {"farm": "--where site=north", "portfolio": "--site site"}
+JOBS = {
+    "farm": "--where site=north",
+    "portfolio": "--site site",
+    "accurate": "--where site=north --preset accurate",
+    "models": "--where site=north",
+}
 
 
 def record(folder, options):
     """Fit and update a model, and keep it with the files of its next day."""
     farms = {"north": simulate(0), "south": simulate(1)}
     runs = pd.concat(table.assign(site=name) for name, (table, _) in farms.items())
+    if folder.name.startswith("models"):
+        other = runs.assign(u100=runs["u100"] * 0.9 + 0.3).round({"u100": 2})
+        runs = pd.concat([runs.assign(model="icon"), other.assign(model="gfs")])
     meter = pd.concat(y.to_frame().assign(site=name) for name, (_, y) in farms.items()).sort_index()
     with TemporaryDirectory() as scratch, chdir(scratch):
         runs.to_csv("runs.csv", index=False)
         meter.to_csv("meter.csv")
         run_line(
             "fit meter.csv --weather runs.csv --target power --capacity 50 --cutoff 09:20 "
-            f"--delay 5h --timezone Europe/Berlin --until 2023-09-22 {options} -o model.skprob"
+            f"--delay 5h --timezone Europe/Berlin --until 2023-09-22 {options} -o model.skprob",
+            quick="--preset" not in options,
         )
         run_line("update model.skprob meter.csv --weather runs.csv --until 2023-09-25")
         issued(runs, "2023-09-24", "2023-09-25").to_csv("runs.csv", index=False)

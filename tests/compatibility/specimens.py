@@ -75,7 +75,7 @@ class _Echo:
 
 def specimens():
     """Each name with a function that makes the object, and the rows `X` and `y` to ask it about."""
-    kinds = _single_site, _several_outputs, _operation, _copulas, _distributions, _judges
+    kinds = _single_site, _several_outputs, _operation, _parts, _copulas, _distributions, _judges
     return {name: make for kind in kinds for name, make in kind().items()}
 
 
@@ -221,6 +221,26 @@ def _operation():
             farms.y.stack().to_numpy(),
             pooled=skprob.PooledForecaster(line, site="site"),
             portfolio=skprob.PortfolioForecaster(line, site="site", n_scenarios=30, random_state=0),
+        ),
+    }
+
+
+def _parts():
+    """Models that hold private classes which no other specimen does."""
+    farm = make_wind_farms(n_days=30, random_state=0)
+    farms = make_wind_farms(2, n_days=20, random_state=0)
+    long = farms.power_forecast.stack().rename_axis(["time", "site"]).to_frame("ws100") * 12
+    speed, error = np.random.default_rng(0).normal(size=(2, 2, 3000))
+    speed = 7 * np.hypot(*speed)
+    speed[-12:] = np.linspace(20, 28, 12)
+    storm = np.where(speed > 23, 0, np.clip((speed + error[0]) / 12, 0, 1) ** 3)
+    return {
+        **_fitted(farm.X, farm.y, pool=skprob.WindFarmForecaster(capacity=1, preset="accurate")),
+        **_fitted(np.c_[speed, error[1]], storm, edge_regime=_network(max_iter=50)),
+        **_fitted(
+            long.reset_index("site"),
+            farms.y.stack().to_numpy(),
+            wind_farm_sites=skprob.WindFarmForecaster(_trees(), capacity=1, site="site"),
         ),
     }
 
