@@ -3,8 +3,11 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from skprob._version import __version__
-from skprob._warnings import ForecastWarning
+from skprob._runtime import aliases as _aliases
+from skprob._runtime.version import __version__
+from skprob._runtime.warnings import ForecastWarning
+
+_aliases.install()
 
 # These are imported on first use, so that the command need not wait for scikit-learn to start.
 if TYPE_CHECKING:

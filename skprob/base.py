@@ -18,17 +18,17 @@ from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
-from skprob._containers import as_pandas
-from skprob._experience import learning
-from skprob._pickling import VersionedPickle
-from skprob._tables import (
+from skprob._data.containers import as_pandas
+from skprob._data.experience import learning
+from skprob._data.tables import (
     row_index,
     take_rows,
     without_times,
 )
-from skprob._time import time_columns, time_order
-from skprob._validation import FloatArray, check_same_order
-from skprob._warnings import one_warning
+from skprob._data.time import time_columns, time_order
+from skprob._data.validation import FloatArray, check_same_order
+from skprob._runtime.pickling import VersionedPickle
+from skprob._runtime.warnings import one_warning
 from skprob.distributions import transform
 
 __all__ = ["ForecasterMixin", "predict_dist"]

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from skprob._tables import row_index
-from skprob._time import check_same_clock, row_times
-from skprob._validation import (
+from skprob._data.tables import row_index
+from skprob._data.time import check_same_clock, row_times
+from skprob._data.validation import (
     FloatArray,
     as_floats,
     check_choice,

@@ -6,7 +6,7 @@ import pytest
 from threadpoolctl import threadpool_info
 
 from skprob import Climatology, CopulaForecaster, QuantileGBT
-from skprob._parallel import available_threads, run_tasks
+from skprob._runtime.parallel import available_threads, run_tasks
 from skprob.datasets import make_wind_farms
 from skprob.model_selection import backtest
 

@@ -17,10 +17,9 @@ from skprob import (
     WindFeatures,
     predict_dist,
 )
-from skprob._handover import handed_over
 from skprob.forecasters._gbt._joint import JointQuantiles
 from skprob.metrics import pinball_loss
-from skprob.model_selection import out_of_fold
+from skprob.model_selection import handed_over, out_of_fold
 
 
 def trees(**params):

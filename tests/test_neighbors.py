@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
+from skprob._data.time import row_hours
 from skprob._neighbors import NeighborSearch
 from skprob._neighbors._feature_weights import SoftAnalogs, rrelieff
-from skprob._time import row_hours
 
 
 def plain_distances(queries, history, weights=1):

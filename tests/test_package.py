@@ -2,6 +2,7 @@
 
 import ast
 import pickle
+import re
 import shutil
 import subprocess
 import sys
@@ -14,17 +15,21 @@ from joblib import parallel_config
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import skprob
-from skprob import _pickling
-from skprob._optional import import_extra
-from skprob._parallel import _threads, available_threads, map_threads, run_tasks
-from skprob._warnings import warn
+from skprob._runtime import pickling as _pickling
+from skprob._runtime.aliases import MOVED
+from skprob._runtime.optional import import_extra
+from skprob._runtime.parallel import _threads, available_threads, map_threads, run_tasks
+from skprob._runtime.warnings import warn
 from skprob.distributions import Normal
 
 PACKAGE = Path(skprob.__file__).parent
 LAYERS = [
+    ["_kernels", "_numerics"],
+    ["_runtime"],
+    ["_data"],
+    ["_online", "_neighbors"],
     ["distributions"],
-    ["base", "_forecast_checks"],
-    ["_handover"],
+    ["base"],
     ["metrics"],
     ["model_selection", "decisions"],
     ["_fitting"],
@@ -32,8 +37,10 @@ LAYERS = [
     ["forecasters", "copulas"],
     ["postprocessing", "ensemble", "multivariate"],
     ["operation"],
-    ["plotting", "cli", "testing", "__main__"],
-    ["__init__"],
+    ["plotting"],
+    ["report", "job"],
+    ["cli", "testing"],
+    ["__init__", "__main__"],
 ]
 
 
@@ -64,14 +71,15 @@ def python(code, folder):
     return subprocess.run([sys.executable, "-c", code], cwd=folder, capture_output=True, text=True)
 
 
-def test_no_layer_imports_a_later_one():
-    depth = {name: number for number, layer in enumerate(LAYERS, 1) for name in layer}
-    assert [i for i in imports() if depth.get(part(i[1]), 0) > depth.get(part(i[0]), 0)] == []
+def test_no_layer_imports_from_below_or_beside_it():
+    depth = {name: number for number, layer in enumerate(LAYERS) for name in layer}
+    across = [i for i in imports() if part(i[0]) != part(i[1])]
+    assert [i for i in across if depth[part(i[1])] >= depth[part(i[0])]] == []
 
 
 def test_no_subpackage_imports_what_is_private_to_another():
-    foreign = [i for i in imports() if part(i[0]) != part(i[1]) and not i[1].startswith("_")]
-    assert [i for i in foreign if "._" in f"{i[1]}.{i[2]}"] == []
+    foreign = [i for i in imports() if part(i[0]) != part(i[1])]
+    assert [i for i in foreign if re.search(r"\._[a-z]", f"{i[1]}.{i[2]}", re.IGNORECASE)] == []
 
 
 def test_imports_run_in_no_circle():
@@ -79,7 +87,13 @@ def test_imports_run_in_no_circle():
     for module, source, name in imports():
         needs[module].add(f"{source}.{name}" if f"{source}.{name}" in MODULES else source)
     order = list(TopologicalSorter(needs).static_order())  # raises on a circle, and names it
-    assert order.index("_time") < order.index("base")
+    assert order.index("_data.time") < order.index("base")
+
+
+def test_each_alias_stands_for_a_module_that_has_moved():
+    assert not {name.removeprefix("skprob.") for name in MOVED} & set(MODULES)
+    homes = {home.removeprefix("skprob.") for homes in MOVED.values() for home in homes}
+    assert homes <= set(MODULES)
 
 
 def test_import_loads_no_optional_dependency():
@@ -160,18 +174,21 @@ def test_a_pickle_from_a_later_version_is_refused(monkeypatch):
 
 
 class Parent(_pickling.VersionedPickle):
-    def _migrate(self, state, version):
-        state["steps"] = [("parent", version)]
+    def _migrate_from_1(self, state):
+        state["steps"] = [("parent", 1)]
+
+    def _migrate_from_2(self, state):
+        state["steps"].append(("parent", 2))
 
 
 class Child(Parent):
-    def _migrate(self, state, version):
-        state["steps"].append(("child", version))
+    def _migrate_from_1(self, state):
+        state["steps"].append(("child", 1))
 
 
 def test_each_class_converts_its_older_state():
     old, new = Child(), Child()
     old.__setstate__({"_skprob_format": 1})
     new.__setstate__(Child().__getstate__())
-    assert vars(old) == {"steps": [("parent", 1), ("child", 1)]}
+    assert vars(old) == {"steps": [("parent", 1), ("child", 1), ("parent", 2)]}
     assert vars(new) == {}

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from skprob._sites import check_sites, site_distances
+from skprob._data.sites import check_sites, site_distances
 
 SITES = pd.DataFrame(
     {"latitude": [0.0, 90, 0, 0], "longitude": [0.0, 0, 179.5, -179.5], "capacity": 1.0},

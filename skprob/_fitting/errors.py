@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skprob._tables import Table, row_index
-from skprob._validation import Bounds, FloatArray, check_bounds, check_levels
+from skprob._data.tables import Table, row_index
+from skprob._data.validation import Bounds, FloatArray, check_bounds, check_levels
 from skprob.distributions import Quantiles, Samples
 
 # With fewer errors than this, the outer deciles rest on one or two values.

@@ -2,12 +2,12 @@
 
 import pandas as pd
 
-from skprob._validation import (
+from skprob._data.validation import (
     Bounds,
     FloatArray,
     clip_to_bounds,
 )
-from skprob._warnings import warn
+from skprob._runtime.warnings import warn
 
 _FEWEST_TO_COMPARE = 100
 # Just under 2, the factor between power and the energy of half an hour.

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import softmax
 
-from skprob._parallel import map_threads
-from skprob._validation import FloatArray, IntArray
+from skprob._data.validation import FloatArray, IntArray
+from skprob._runtime.parallel import map_threads
 
 GROUP_ROWS = 512
 MAX_GROUPS = 20

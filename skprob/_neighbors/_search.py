@@ -9,12 +9,12 @@ import pandas as pd
 from scipy.sparse import csr_array
 from sklearn.neighbors import NearestNeighbors
 
+from skprob._data.tables import Table, column_positions, one_hot
+from skprob._data.validation import FloatArray, IntArray, as_floats, check_choice
 from skprob._kernels import samples
 from skprob._neighbors._feature_weights import minimum_crps_weights, rrelieff
-from skprob._parallel import row_chunks
-from skprob._pickling import VersionedPickle
-from skprob._tables import Table, column_positions, one_hot
-from skprob._validation import FloatArray, IntArray, as_floats, check_choice
+from skprob._runtime.parallel import row_chunks
+from skprob._runtime.pickling import VersionedPickle
 
 LEARNED_WEIGHTS = ("crps", "rrelieff")
 GAP_HOURS = 12.0

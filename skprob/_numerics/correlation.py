@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from skprob._validation import FloatArray
+from skprob._numerics.arrays import FloatArray
 
 _LEAST_EIGENVALUE = 1e-6
 

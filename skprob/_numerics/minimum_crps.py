@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.optimize import minimize
 
-from skprob._validation import FloatArray
+from skprob._numerics.arrays import FloatArray
 
 # The least spread, in standard deviations of the target; a perfect forecast would drive it to 0.
 MIN_SPREAD = 1e-5

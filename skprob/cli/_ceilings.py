@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from skprob._files.names import fold
-from skprob._files.problems import quote
+from skprob._data.names import fold
+from skprob._runtime.problems import quote
 from skprob.cli._console import Notes, count
 from skprob.cli._files import is_numeric
 from skprob.cli._job import Amount, Job, as_amount

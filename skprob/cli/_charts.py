@@ -4,8 +4,8 @@ import io
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from skprob._files.writing import write_atomically
-from skprob._optional import import_extra
+from skprob._runtime.optional import import_extra
+from skprob._runtime.writing import write_atomically
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,7 +6,7 @@ Nothing here may import NumPy, so that the help appears at once.
 from pathlib import Path
 from typing import Any
 
-from skprob._version import __version__
+from skprob._runtime.version import __version__
 from skprob.cli import _arguments as kinds
 from skprob.cli import _options as shared
 from skprob.cli._console import Parser

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 import numpy as np
 import pandas as pd
 
-from skprob._files.problems import listing, quote
-from skprob._warnings import held_warnings
+from skprob._runtime.problems import listing, quote
+from skprob._runtime.warnings import held_warnings
 from skprob.cli._console import Notes, count
 from skprob.cli._wind import hub_speed
 

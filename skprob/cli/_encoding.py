@@ -16,8 +16,10 @@ import numpy as np
 import pandas as pd
 from sklearn.pipeline import Pipeline
 
+from skprob._runtime.aliases import homes_of
+
 _MODEL_MODULE = re.compile(
-    r"skprob(?!\.(cli|io|plotting|testing|datasets|_files|_kernels)\b)(\._?[a-z]\w*)+"
+    r"skprob(?!\.(cli|io|plotting|testing|datasets|_runtime|_kernels)\b)(\._?[a-z]\w*)+"
 )
 _PLAIN_KINDS = "biufcmMSUV"
 
@@ -181,8 +183,9 @@ def decode(tree: Any, arrays: list[np.ndarray]) -> Any:
 
 def _known_class(module: str, name: str) -> type:
     """A class that one of skprob's modules of models defines itself, and has not imported."""
-    if _MODEL_MODULE.fullmatch(module):
-        found = vars(import_module(module)).get(name)
-        if isinstance(found, type) and found.__module__ == module:
-            return found
+    for home in homes_of(module):
+        if _MODEL_MODULE.fullmatch(home):
+            found = vars(import_module(home)).get(name)
+            if isinstance(found, type) and found.__module__ == home:
+                return found
     raise ValueError(f"It names {module}.{name}, which is no part of a model.")

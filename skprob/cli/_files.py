@@ -11,8 +11,8 @@ from typing import Any
 
 import pandas as pd
 
-from skprob._files.names import find_column, fold
-from skprob._files.problems import listing, quote
+from skprob._data.names import find_column, fold
+from skprob._runtime.problems import listing, quote
 from skprob.cli._arguments import number
 from skprob.cli._console import Notes, count, describe
 from skprob.cli._options import READING

@@ -3,7 +3,7 @@
 from argparse import Namespace
 from typing import Any
 
-from skprob._files.problems import quote
+from skprob._runtime.problems import quote
 from skprob.cli import _model_file
 from skprob.cli._arguments import check_outputs
 from skprob.cli._console import Notes, count, say

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from skprob._files.names import find_column, fold
-from skprob._files.problems import listing, quote
+from skprob._data.names import find_column, fold
+from skprob._runtime.problems import listing, quote
 from skprob.cli._ceilings import ceilings, column_name
 from skprob.cli._console import Notes, count
 from skprob.cli._doubts import doubt_capacity, doubt_measured, doubt_timing, extent

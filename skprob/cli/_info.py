@@ -3,7 +3,7 @@
 from argparse import Namespace
 from typing import Any
 
-from skprob._files.problems import listing, quote
+from skprob._runtime.problems import listing, quote
 from skprob.cli import _model_file
 from skprob.cli._console import Notes, count, printable
 from skprob.cli._job import Amount, Job

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from skprob._files.names import find_column, fold
-from skprob._files.problems import listing, quote
-from skprob._winds import Wind, find_winds
+from skprob._data.names import find_column, fold
+from skprob._data.winds import Wind, find_winds
+from skprob._runtime.problems import listing, quote
 from skprob.cli._console import Notes, count
 from skprob.cli._doubts import doubt_capacity, doubt_measured
 from skprob.cli._files import column_of, is_numeric, read_file, reading_options, select

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skprob._files.names import fold
-from skprob._files.problems import quote
-from skprob._validation import clip_to_bounds
+from skprob._data.names import fold
+from skprob._data.validation import clip_to_bounds
+from skprob._runtime.problems import quote
 from skprob.cli._console import Notes, count
 from skprob.cli._doubts import extent
 from skprob.cli._files import (

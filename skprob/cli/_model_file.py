@@ -19,8 +19,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skprob._files.writing import write_atomically
-from skprob._version import __version__
+from skprob._runtime.version import __version__
+from skprob._runtime.writing import write_atomically
 from skprob.cli._console import describe, say
 from skprob.cli._encoding import decode, encode
 from skprob.cli._job import Job

@@ -23,7 +23,7 @@ from skprob import (
     WindFarmForecaster,
     WindFeatures,
 )
-from skprob._sites import PLACE
+from skprob._data.sites import PLACE
 from skprob.cli._ceilings import has_capacity
 from skprob.cli._job import Job
 

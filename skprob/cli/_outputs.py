@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skprob._files.writing import choose_format, to_csv
+from skprob._runtime.writing import choose_format, to_csv
 from skprob.cli._arguments import check_outputs
 from skprob.cli._charts import new_axes, save_chart
 from skprob.cli._console import Notes, count, decimals, say

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skprob._files.names import fold
-from skprob._files.problems import listing, quote
-from skprob._warnings import held_warnings
-from skprob._winds import find_winds
+from skprob._data.names import fold
+from skprob._data.winds import find_winds
+from skprob._runtime.problems import listing, quote
+from skprob._runtime.warnings import held_warnings
 from skprob.cli._ceilings import column_name
 from skprob.cli._console import Notes, count
 from skprob.cli._doubts import in_command_terms

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skprob._files.names import fold
-from skprob._files.problems import listing, quote
+from skprob._data.names import fold
+from skprob._runtime.problems import listing, quote
 from skprob.cli._console import Notes, count, describe
 from skprob.cli._files import is_numeric, matched, select
 from skprob.cli._job import Job

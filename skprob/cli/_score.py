@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from skprob._files.problems import listing, quote
+from skprob._runtime.problems import listing, quote
 from skprob.cli._arguments import check_outputs
 from skprob.cli._ceilings import ceilings, has_capacity
 from skprob.cli._charts import new_axes

@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from skprob._files.names import fold
-from skprob._files.problems import listing
-from skprob._sites import PLACE, check_sites
+from skprob._data.names import fold
+from skprob._data.sites import PLACE, check_sites
+from skprob._runtime.problems import listing
 from skprob.cli._console import Notes
 from skprob.cli._files import about, label, matched
 from skprob.io import read_table

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skprob._files.names import fold
-from skprob._files.problems import listing, quote
+from skprob._data.names import fold
+from skprob._runtime.problems import listing, quote
 from skprob.cli._arguments import number
 from skprob.cli._console import Notes, count
 from skprob.cli._files import column_of, is_numeric, label, read_file, select

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from skprob._winds import find_winds, hub_winds
+from skprob._data.winds import find_winds, hub_winds
 
 
 def hub_speed(table: pd.DataFrame) -> np.ndarray | None:

@@ -6,7 +6,7 @@ from contextlib import contextmanager, nullcontext
 
 from joblib import parallel_config
 
-from skprob._optional import import_extra
+from skprob._runtime.optional import import_extra
 
 
 @contextmanager

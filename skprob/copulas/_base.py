@@ -14,10 +14,9 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags, check_scalar
 from sklearn.utils.validation import check_is_fitted
 
-from skprob._pickling import VersionedPickle
-from skprob._tables import Table, as_table, check_table, column_names, without_times
-from skprob._time import time_order
-from skprob._validation import (
+from skprob._data.tables import Table, as_table, check_table, column_names, without_times
+from skprob._data.time import time_order
+from skprob._data.validation import (
     FloatArray,
     Seed,
     as_floats,
@@ -27,7 +26,8 @@ from skprob._validation import (
     check_weights,
     relative_weights,
 )
-from skprob._warnings import users_level
+from skprob._runtime.pickling import VersionedPickle
+from skprob._runtime.warnings import users_level
 from skprob.copulas._layout import Layout, find_layout
 
 # Later dimensions of a Sobol sequence fall into step with each other in a thousand points.

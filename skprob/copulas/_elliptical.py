@@ -7,6 +7,7 @@ from numbers import Real
 import numpy as np
 from scipy.special import ndtri
 
+from skprob._data.validation import FloatArray, check_choice, check_memory
 from skprob._numerics.correlation import (
     exponential,
     fit_length_scale,
@@ -17,7 +18,6 @@ from skprob._numerics.correlation import (
     shrink,
     uniform_correlation,
 )
-from skprob._validation import FloatArray, check_choice, check_memory
 from skprob.copulas._base import Copula
 from skprob.copulas._layout import Layout
 

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from skprob._learned_rows import LearnedRows
-from skprob._tables import Table
-from skprob._time import Duration, decay_factor, row_hours, time_order
-from skprob._validation import FloatArray
+from skprob._data.tables import Table
+from skprob._data.time import Duration, decay_factor, row_hours, time_order
+from skprob._data.validation import FloatArray
+from skprob._online.learned_rows import LearnedRows
 from skprob.copulas._elliptical import EllipticalCopula, normal_scores
 from skprob.copulas._layout import Layout
 
@@ -120,7 +120,7 @@ class GaussianCopula(EllipticalCopula):
         self._fit(uniforms, weights, layout)
         self._add(table, uniforms, weights, np.ones(len(table), dtype=bool), {})
 
-    def _migrate(self, state: dict[str, Any], version: int) -> None:
+    def _migrate_from_1(self, state: dict[str, Any]) -> None:
         if "sums_" in state:
             state["_learned"], state["_last_hour"] = LearnedRows(), -1.0
 

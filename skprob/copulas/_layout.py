@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from skprob._sites import PLACE, site_distances
-from skprob._validation import FloatArray, as_floats, check_finite
+from skprob._data.sites import PLACE, site_distances
+from skprob._data.validation import FloatArray, as_floats, check_finite
 
 
 class Axis(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import chdtri, gammaln, ndtr, ndtri, stdtr, stdtrit
 
-from skprob._validation import FloatArray
+from skprob._data.validation import FloatArray
 from skprob.copulas._base import pseudo_observations
 from skprob.copulas._elliptical import EllipticalCopula, normal_scores
 from skprob.copulas._layout import Layout

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_scalar
 
+from skprob._data.validation import FloatArray, check_choice
 from skprob._numerics.correlation import pair_correlations, pair_sums
-from skprob._optional import import_extra
-from skprob._parallel import available_threads
-from skprob._validation import FloatArray, check_choice
+from skprob._runtime.optional import import_extra
+from skprob._runtime.parallel import available_threads
 from skprob.copulas._base import Copula, pseudo_observations
 from skprob.copulas._layout import Layout
 

@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 from sklearn.metrics.pairwise import haversine_distances
 from sklearn.utils import Bunch, check_scalar
 
-from skprob._validation import Seed, check_memory, check_rng
+from skprob._data.validation import Seed, check_memory, check_rng
 from skprob.datasets._operation import draw_operation
 
 _EARTH_RADIUS = 6371.0  # km

@@ -3,6 +3,11 @@
 from skprob.distributions import _adjusted  # noqa: F401 - it enters the forms of scale and clip
 from skprob.distributions._base import Distribution
 from skprob.distributions._beta import Beta
+from skprob.distributions._checks import check_forecast as check_forecast
+from skprob.distributions._checks import check_observed as check_observed
+from skprob.distributions._checks import check_scenarios as check_scenarios
+from skprob.distributions._checks import named_forecasts as named_forecasts
+from skprob.distributions._checks import shared_index as shared_index
 from skprob.distributions._density import Density
 from skprob.distributions._mixture import Mixture, cramer_distances
 from skprob.distributions._normal import Normal

@@ -9,8 +9,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from skprob._numerics.polyline import GAUSS, crps, mean, variance
-from skprob._validation import DENSE_LEVELS, FloatArray, widest_bounds
+from skprob._data.validation import DENSE_LEVELS, FloatArray, widest_bounds
+from skprob._kernels.polylines import GAUSS, crps, mean, variance
 from skprob.distributions._base import (
     ADJUSTED_FORMS,
     Distribution,

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from skprob._parallel import map_row_chunks
-from skprob._tables import row_index
-from skprob._validation import (
+from skprob._data.tables import row_index
+from skprob._data.validation import (
+    DENSE_LEVELS,
     FloatArray,
     Seed,
     as_floats,
@@ -19,8 +19,9 @@ from skprob._validation import (
     check_probabilities,
     check_rng,
     check_same_order,
+    interval_levels,
 )
-from skprob._validation._levels import DENSE_LEVELS, interval_levels
+from skprob._runtime.parallel import map_row_chunks
 from skprob.distributions._rows import Forecast, check_factor, check_limits
 
 DECILES = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)

@@ -5,8 +5,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from skprob._tables import row_index
-from skprob._validation import Bounds, FloatArray, check_bounds
+from skprob._data.tables import row_index
+from skprob._data.validation import Bounds, FloatArray, check_bounds
 from skprob.distributions._base import Distribution, per_row_parameters
 from skprob.distributions._extremes import unless_extreme
 from skprob.distributions._normal import Normal

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from skprob._numerics.polyline import GAUSS, search
-from skprob._validation import (
+from skprob._data.validation import (
     DENSE_LEVELS,
     Bounds,
     FloatArray,
@@ -17,6 +16,7 @@ from skprob._validation import (
     check_finite,
     widest_bounds,
 )
+from skprob._kernels.polylines import GAUSS, search
 from skprob.distributions._base import Distribution
 
 

@@ -7,7 +7,7 @@ two ends their CDF is so smooth that quadrature is exact. All arrays have a row 
 import numpy as np
 from scipy.special import ndtr
 
-from skprob._validation import FloatArray
+from skprob._data.validation import FloatArray
 from skprob.distributions import _quadrature as quadrature
 
 _NARROW, _FAR_OUT = 0.05, 20.0  # In standard deviations.

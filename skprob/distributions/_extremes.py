@@ -6,7 +6,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from skprob._validation import FloatArray
+from skprob._data.validation import FloatArray
 
 Method = TypeVar("Method", bound=Callable[..., FloatArray])
 

@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from skprob._kernels import polyline
-from skprob._numerics.polyline import add, crps, interpolate
-from skprob._parallel import map_row_chunks
-from skprob._validation import (
+from skprob._data.validation import (
     DENSE_LEVELS,
     FloatArray,
     check_memory,
     check_same_order,
     widest_bounds,
 )
+from skprob._kernels import polyline
+from skprob._kernels.polylines import add, crps, interpolate
+from skprob._runtime.parallel import map_row_chunks
 from skprob.distributions._base import Distribution, row_weights
 from skprob.distributions._normal import Normal
 from skprob.distributions._normal_mixture import as_normal_mixture

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from scipy.special import log_ndtr, ndtr, ndtri
 from scipy.stats import truncnorm
 
-from skprob._tables import row_index
-from skprob._validation import Bounds, FloatArray, check_bounds
+from skprob._data.tables import row_index
+from skprob._data.validation import Bounds, FloatArray, check_bounds
 from skprob.distributions._base import Distribution, per_row_parameters, same_in_all_rows, times
 from skprob.distributions._extreme_normal import ExtremeCensored, ExtremeTruncated, is_extreme
 from skprob.distributions._extremes import unless_extreme
@@ -107,7 +107,7 @@ class Normal(Distribution):
     def scale(self, values: ArrayLike) -> None:
         self._sigma = per_row_parameters(loc=self.loc, scale=values)[1]
 
-    def _migrate(self, state: dict[str, Any], version: int) -> None:
+    def _migrate_from_1(self, state: dict[str, Any]) -> None:
         state["_sigma"] = state.pop("scale")
 
     def _scaled(self, factor: FloatArray) -> Distribution:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from skprob._data.validation import FloatArray
 from skprob._kernels import normal_mixture
-from skprob._validation import FloatArray
 from skprob.distributions._base import Distribution, same_in_all_rows
 from skprob.distributions._quadrature import gauss_rule
 

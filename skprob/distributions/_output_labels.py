@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skprob._time import ISSUE_NAMES, as_times, holds_times
+from skprob._data.time import ISSUE_NAMES, as_times, holds_times
 
 
 def output_labels(names: list[Hashable], kind: str | None, index: Any, n_rows: int) -> pd.DataFrame:

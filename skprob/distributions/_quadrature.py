@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from skprob._validation import FloatArray
+from skprob._data.validation import FloatArray
 
 Function = Callable[[FloatArray], FloatArray]
 N_NODES = 32

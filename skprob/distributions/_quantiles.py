@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from skprob._numerics.polyline import crps, interpolate, interpolate_shared, mean, search, variance
-from skprob._tables import row_index
-from skprob._validation import (
+from skprob._data.tables import row_index
+from skprob._data.validation import (
     Bounds,
     FloatArray,
     as_floats,
@@ -21,6 +20,7 @@ from skprob._validation import (
     clip_to_bounds,
     widest_bounds,
 )
+from skprob._kernels.polylines import crps, interpolate, interpolate_shared, mean, search, variance
 from skprob.distributions._base import Distribution, same_in_all_rows, scaled_bounds, times
 from skprob.distributions._tails import TAIL_SHARES, best_scale, tail_values
 

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from skprob._containers import as_pandas
-from skprob._pickling import VersionedPickle
-from skprob._validation import FloatArray, as_floats, check_finite, check_same_order
+from skprob._data.containers import as_pandas
+from skprob._data.validation import FloatArray, as_floats, check_finite, check_same_order
+from skprob._runtime.pickling import VersionedPickle
 
 
 class Forecast(VersionedPickle, ABC):

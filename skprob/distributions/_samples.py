@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from skprob._data.tables import row_index
+from skprob._data.validation import FloatArray, as_floats, check_same_order
 from skprob._kernels import samples, sorting
-from skprob._numerics.polyline import search
-from skprob._parallel import map_row_chunks, map_threads, row_chunks
-from skprob._tables import row_index
-from skprob._validation import FloatArray, as_floats, check_same_order
+from skprob._kernels.polylines import search
+from skprob._runtime.parallel import map_row_chunks, map_threads, row_chunks
 from skprob.distributions._base import Distribution, row_weights, same_in_all_rows
 from skprob.distributions._sorting import sort_rows, write_crps
 

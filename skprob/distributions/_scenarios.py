@@ -9,9 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils import check_scalar
 
-from skprob._containers import as_pandas
-from skprob._parallel import map_row_chunks, row_chunks
-from skprob._validation import (
+from skprob._data.containers import as_pandas
+from skprob._data.validation import (
     FloatArray,
     as_floats,
     check_choice,
@@ -19,8 +18,10 @@ from skprob._validation import (
     check_memory,
     check_probabilities,
     check_same_order,
+    goes_by_name,
+    output_positions,
 )
-from skprob._validation._labels import goes_by_name, output_positions
+from skprob._runtime.parallel import map_row_chunks, row_chunks
 from skprob.distributions._base import DECILES
 from skprob.distributions._output_labels import output_labels
 from skprob.distributions._rows import Forecast, check_factor, check_limits

@@ -5,8 +5,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from skprob._data.validation import FloatArray
 from skprob._kernels import samples, sorting
-from skprob._validation import FloatArray
 
 # A network's work grows faster with the members than NumPy's does.
 _MOST_FOR_NETWORK = 2048 if sorting.HAS_VECTORS else 24

@@ -5,7 +5,7 @@ Everything here is for an upper tail; a lower one is the upper tail of the negat
 
 import numpy as np
 
-from skprob._validation import FloatArray
+from skprob._data.validation import FloatArray
 
 # The share of a tail's probability that lies beyond each of its knots. Straight lines between
 # them follow the exponential to 8 % of its scale, as far as a hundredth of the tail.

@@ -6,8 +6,8 @@ from typing import Any, overload
 
 import numpy as np
 
-from skprob._validation import DENSE_LEVELS, FloatArray, as_floats, check_choice
-from skprob._warnings import warn
+from skprob._data.validation import DENSE_LEVELS, FloatArray, as_floats, check_choice
+from skprob._runtime.warnings import warn
 from skprob.distributions._adjusted import Clipped
 from skprob.distributions._base import Distribution
 from skprob.distributions._quantiles import Quantiles

@@ -12,11 +12,17 @@ from numpy.typing import ArrayLike
 from sklearn.utils import check_scalar
 from sklearn.utils.validation import check_is_fitted
 
-from skprob._experience import learning
-from skprob._learned_rows import LearnedRows
-from skprob._tables import Table, check_numbers, check_table, numeric_column, row_index, take_rows
-from skprob._time import Duration, decay_factor, duration_hours, row_hours, time_order
-from skprob._validation import (
+from skprob._data.experience import learning
+from skprob._data.tables import (
+    Table,
+    check_numbers,
+    check_table,
+    numeric_column,
+    row_index,
+    take_rows,
+)
+from skprob._data.time import Duration, decay_factor, duration_hours, row_hours, time_order
+from skprob._data.validation import (
     FloatArray,
     check_choice,
     check_non_negative,
@@ -24,7 +30,8 @@ from skprob._validation import (
     check_weights,
     relative_weights,
 )
-from skprob._warnings import one_warning, users_level
+from skprob._online.learned_rows import LearnedRows
+from skprob._runtime.warnings import one_warning, users_level
 from skprob.base import fit_clone
 from skprob.ensemble._factors import (
     FACTORS,
@@ -247,7 +254,7 @@ class SoftGatingEnsemble(MemberFitting):
             check_non_negative(self.radius, "radius, unless it is None or 'auto',")
         decay_factor(self.forgetting_factor, self.half_life)
 
-    def _migrate(self, state: dict[str, Any], version: int) -> None:
+    def _migrate_from_1(self, state: dict[str, Any]) -> None:
         if (records := state.get("_records")) is not None:
             state["_learned"] = LearnedRows(records.hours[records.weights > 0])
             state["_even"] = False

@@ -6,11 +6,11 @@ from typing import Any, ClassVar
 import numpy as np
 from sklearn.base import RegressorMixin
 
+from skprob._data.tables import Column, Table
+from skprob._data.time import Duration
+from skprob._data.validation import Bounds, FloatArray, Seed, as_floats, check_bounds, check_choice
 from skprob._kernels.gating import Form
-from skprob._pickling import VersionedPickle
-from skprob._tables import Column, Table
-from skprob._time import Duration
-from skprob._validation import Bounds, FloatArray, Seed, as_floats, check_bounds, check_choice
+from skprob._runtime.pickling import VersionedPickle
 from skprob.base import inputs_for
 from skprob.ensemble._base import SoftGatingEnsemble
 from skprob.ensemble._weighting import Loss

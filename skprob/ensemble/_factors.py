@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skprob._validation import FloatArray, check_choice, check_non_negative
+from skprob._data.validation import FloatArray, check_choice, check_non_negative
 
 GLOBAL, LEAD, LOCAL = range(3)
 WEATHER, POWER = range(2)

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from skprob._data.tables import Table, column_names, column_positions, numeric_column
+from skprob._data.time import duration_hours
+from skprob._data.validation import FloatArray, as_floats
 from skprob._neighbors import NeighborSearch, by_position
-from skprob._tables import Table, column_names, column_positions, numeric_column
-from skprob._time import duration_hours
-from skprob._validation import FloatArray, as_floats
 from skprob.ensemble._members import Member
 from skprob.ensemble._records import SkillRecords
 

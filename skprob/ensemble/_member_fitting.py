@@ -11,14 +11,13 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags, get_tags
 
-from skprob._containers import as_pandas
-from skprob._folds import list_folds
-from skprob._handover import may_hand_over
-from skprob._parallel import run_tasks
-from skprob._tables import Table, check_table, take_rows
-from skprob._time import row_times, time_order
-from skprob._validation import FloatArray, IntArray, check_choice, check_enough_rows, draw_seed
-from skprob._warnings import users_level
+from skprob._data.containers import as_pandas
+from skprob._data.tables import Table, check_table, take_rows
+from skprob._data.time import row_times, time_order
+from skprob._data.validation import FloatArray, IntArray, check_choice, check_enough_rows, draw_seed
+from skprob._online.folds import list_folds
+from skprob._runtime.parallel import run_tasks
+from skprob._runtime.warnings import users_level
 from skprob.base import final_estimator, seeded
 from skprob.ensemble._members import (
     Job,
@@ -30,6 +29,7 @@ from skprob.ensemble._members import (
     run_job,
     try_hand_over,
 )
+from skprob.model_selection import may_hand_over
 
 Parts = list[tuple[IntArray, Any]]
 

@@ -7,13 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from skprob._handover import handed_over
-from skprob._tables import Table, column_positions, take_rows
-from skprob._time import row_times
-from skprob._validation import FloatArray, IntArray
+from skprob._data.tables import Table, column_positions, take_rows
+from skprob._data.time import row_times
+from skprob._data.validation import FloatArray, IntArray
 from skprob.base import fit_clone
 from skprob.distributions import concat
-from skprob.model_selection import out_of_fold
+from skprob.model_selection import handed_over, out_of_fold
 
 
 class Member(NamedTuple):

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skprob._tables import Column, Table, row_index
-from skprob._time import Duration
-from skprob._validation import (
+from skprob._data.tables import Column, Table, row_index
+from skprob._data.time import Duration
+from skprob._data.validation import (
     PERCENTILES,
     Bounds,
     FloatArray,

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skprob._pickling import VersionedPickle
-from skprob._validation import FloatArray, IntArray
+from skprob._data.validation import FloatArray, IntArray
+from skprob._runtime.pickling import VersionedPickle
 from skprob.ensemble._weighting import Weighting
 
 _MAX_LEADS = 256

@@ -3,8 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skprob._kernels.gating import Form
-from skprob._validation import (
+from skprob._data.validation import (
     PERCENTILES,
     FloatArray,
     check_choice,
@@ -13,6 +12,7 @@ from skprob._validation import (
     check_share,
     interval_levels,
 )
+from skprob._kernels.gating import Form
 from skprob.distributions import Distribution
 from skprob.ensemble._weighting import Loss
 from skprob.metrics import interval_score, pinball_loss

@@ -3,8 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skprob._validation import FloatArray, as_floats
-from skprob._validation._parameters import check_non_negative
+from skprob._data.validation import FloatArray, as_floats, check_non_negative
 
 
 def soft_gate(errors: ArrayLike, eta: float) -> FloatArray:

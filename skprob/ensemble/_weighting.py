@@ -6,9 +6,9 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import softmax
 
+from skprob._data.validation import FloatArray, IntArray
 from skprob._kernels import gating
-from skprob._parallel import map_row_chunks
-from skprob._validation import FloatArray, IntArray
+from skprob._runtime.parallel import map_row_chunks
 from skprob.ensemble._factors import by_aspect
 
 _MAX_TUNED_ETA = 100.0

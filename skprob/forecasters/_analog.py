@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Tags
 
+from skprob._data.tables import Column, Table, check_table, row_index
+from skprob._data.time import Duration
+from skprob._data.validation import Bounds, FloatArray, check_choice, check_memory
 from skprob._fitting.point_model import fit_point_model, own_point
 from skprob._neighbors import Neighbors
-from skprob._tables import Column, Table, check_table, row_index
-from skprob._time import Duration
-from skprob._validation import Bounds, FloatArray, check_choice, check_memory
 from skprob.base import inherit_tags
 from skprob.distributions import Samples
 from skprob.forecasters._history import HistoryForecaster, check_count

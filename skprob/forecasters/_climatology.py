@@ -8,8 +8,8 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skprob._tables import check_table, row_index
-from skprob._validation import Bounds, check_levels, check_target, check_weights
+from skprob._data.tables import check_table, row_index
+from skprob._data.validation import Bounds, check_levels, check_target, check_weights
 from skprob.base import ForecasterMixin
 from skprob.distributions import Quantiles, Samples
 

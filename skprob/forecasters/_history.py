@@ -10,11 +10,16 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from skprob._learned_rows import LearnedRows
-from skprob._neighbors import Neighbors, NeighborSearch, SortedAnalogs, by_position
-from skprob._tables import Column, Table, as_table, check_features, feature_positions, finite_column
-from skprob._time import Duration, duration_hours, row_hours, time_order
-from skprob._validation import (
+from skprob._data.tables import (
+    Column,
+    Table,
+    as_table,
+    check_features,
+    feature_positions,
+    finite_column,
+)
+from skprob._data.time import Duration, duration_hours, row_hours, time_order
+from skprob._data.validation import (
     Bounds,
     FloatArray,
     IntArray,
@@ -23,7 +28,9 @@ from skprob._validation import (
     later_weights,
     weight_unit,
 )
-from skprob._warnings import users_level
+from skprob._neighbors import Neighbors, NeighborSearch, SortedAnalogs, by_position
+from skprob._online.learned_rows import LearnedRows
+from skprob._runtime.warnings import users_level
 from skprob.base import ForecasterMixin
 from skprob.forecasters._regimes import EdgeRegime, PastRows, find_regimes, rows_by_regime
 
@@ -93,7 +100,7 @@ class HistoryForecaster(ForecasterMixin, BaseEstimator):
     def _check_parameters(self) -> None:
         duration_hours(self.lead_window, "lead_window")
 
-    def _migrate(self, state: dict[str, Any], version: int) -> None:
+    def _migrate_from_1(self, state: dict[str, Any]) -> None:
         if (search := state.get("_search")) is not None:
             state["_learned"] = LearnedRows(search.hours[search.weights > 0])
             state["_given_positions"], state["_n_given"] = np.arange(len(search)), len(search)

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from skprob._neighbors import Neighbors
-from skprob._tables import Column, row_index
-from skprob._time import Duration
-from skprob._validation import (
+from skprob._data.tables import Column, row_index
+from skprob._data.time import Duration
+from skprob._data.validation import (
     Bounds,
     FloatArray,
     check_bounds,
@@ -17,6 +16,7 @@ from skprob._validation import (
     check_memory,
     find_support,
 )
+from skprob._neighbors import Neighbors
 from skprob.distributions import Density
 from skprob.forecasters._history import HistoryForecaster, check_count
 from skprob.forecasters._smoothing import N_POINTS, BetaSmoother, GaussianSmoother

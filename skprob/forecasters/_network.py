@@ -10,10 +10,9 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import check_scalar
 from sklearn.utils.validation import check_is_fitted
 
-from skprob._parallel import map_row_chunks
-from skprob._tables import as_table, check_features, one_hot, row_index
-from skprob._time import row_hours, time_order
-from skprob._validation import (
+from skprob._data.tables import as_table, check_features, one_hot, row_index
+from skprob._data.time import row_hours, time_order
+from skprob._data.validation import (
     Bounds,
     FloatArray,
     Seed,
@@ -25,6 +24,7 @@ from skprob._validation import (
     find_support,
     weights_or_ones,
 )
+from skprob._runtime.parallel import map_row_chunks
 from skprob.base import ForecasterMixin
 from skprob.distributions import Quantiles
 from skprob.forecasters._network_training import CensoredPinball, Trainer

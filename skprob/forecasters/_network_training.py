@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize
 from tqdm import tqdm
 
-from skprob._parallel import row_chunks
-from skprob._validation import FloatArray
+from skprob._data.validation import FloatArray
+from skprob._runtime.parallel import row_chunks
 
 # The pinball's corner is rounded over this share of the target's standard deviation.
 SMOOTHING = 0.02

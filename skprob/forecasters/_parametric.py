@@ -10,10 +10,8 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skprob._fitting.point_model import fit_point_model, own_point
-from skprob._numerics.minimum_crps import MIN_SPREAD, centre_and_unit, minimize_crps
-from skprob._tables import Column, Table, check_table, finite_column, row_index, take_rows
-from skprob._validation import (
+from skprob._data.tables import Column, Table, check_table, finite_column, row_index, take_rows
+from skprob._data.validation import (
     Bounds,
     FloatArray,
     check_bounds,
@@ -21,6 +19,8 @@ from skprob._validation import (
     check_target,
     check_weights,
 )
+from skprob._fitting.point_model import fit_point_model, own_point
+from skprob._numerics.minimum_crps import MIN_SPREAD, centre_and_unit, minimize_crps
 from skprob.base import ForecasterMixin, inherit_tags
 from skprob.distributions import Beta, Distribution, Normal, Samples
 

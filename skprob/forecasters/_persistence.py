@@ -9,11 +9,9 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skprob._experience import check_experience
-from skprob._fitting.errors import add_errors, censoring, error_levels, error_quantiles, group_edges
-from skprob._fitting.units import check_same_unit
-from skprob._tables import Column, Table, check_table, finite_column
-from skprob._validation import (
+from skprob._data.experience import check_experience
+from skprob._data.tables import Column, Table, check_table, finite_column
+from skprob._data.validation import (
     Bounds,
     FloatArray,
     check_bounds,
@@ -21,6 +19,8 @@ from skprob._validation import (
     clip_to_bounds,
     weights_or_ones,
 )
+from skprob._fitting.errors import add_errors, censoring, error_levels, error_quantiles, group_edges
+from skprob._fitting.units import check_same_unit
 from skprob.base import ForecasterMixin
 from skprob.distributions import Quantiles
 

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from skprob._data.validation import FloatArray, IntArray
 from skprob._kernels import edge_neighbors
-from skprob._pickling import VersionedPickle
-from skprob._validation import FloatArray, IntArray
+from skprob._runtime.pickling import VersionedPickle
 
 _FEWEST_ROWS = 8
 _SCREENED_ROWS = 24

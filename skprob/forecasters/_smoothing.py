@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import betaln, ndtr
 
-from skprob._parallel import map_row_chunks
-from skprob._validation import FloatArray
+from skprob._data.validation import FloatArray
+from skprob._runtime.parallel import map_row_chunks
 from skprob.distributions import Samples
 
 N_POINTS = 128

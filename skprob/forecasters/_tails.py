@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skprob._validation import Bounds, FloatArray, check_bounds, find_support
+from skprob._data.validation import Bounds, FloatArray, check_bounds, find_support
 from skprob.distributions import Quantiles
 
 

@@ -1,6 +1,6 @@
 """Read tables as people save them, and store forecasts."""
 
-from skprob._files.problems import TableError, TableWarning
+from skprob._runtime.problems import TableError, TableWarning
 from skprob.io._quantiles import read_quantiles
 from skprob.io._read import read_table
 from skprob.io._weather import read_weather

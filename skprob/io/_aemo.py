@@ -7,8 +7,8 @@ The next three fields name the table and its version.
 import datetime
 import re
 
-from skprob._files.names import choose_table
-from skprob._files.problems import TableError, quote, warn
+from skprob._data.names import choose_table
+from skprob._runtime.problems import TableError, quote, warn
 
 MARKET_TIME = datetime.timezone(datetime.timedelta(hours=10))
 """The clock of the reports, in every state and all year."""

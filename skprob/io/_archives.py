@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from fnmatch import fnmatchcase
 from pathlib import PurePosixPath
 
-from skprob._files.problems import TableError, listing, quote
+from skprob._runtime.problems import TableError, listing, quote
 from skprob.io._sources import check_size, unpack
 
 _TABLE_ENDINGS = {".csv", ".tsv", ".txt", ".dat", ".json", ".jsonl", ".xlsx", ".parquet", ".gz"}

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from skprob._files.problems import warn
+from skprob._runtime.problems import warn
 from skprob.io import _aemo, _sources
 from skprob.io._encodings import clean, decode
 from skprob.io._layout import Layout, choose_sheet, find_cells, find_layout

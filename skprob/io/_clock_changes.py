@@ -7,8 +7,8 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from skprob._files.names import named
-from skprob._files.problems import TableError, warn
+from skprob._data.names import named
+from skprob._runtime.problems import TableError, warn
 from skprob.io._zones import REPEATED_HOUR
 
 _INSTANT = np.timedelta64(1, "ns")

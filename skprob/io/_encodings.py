@@ -7,7 +7,7 @@ import re
 import unicodedata
 from itertools import islice
 
-from skprob._files.problems import TableError, quote, warn
+from skprob._runtime.problems import TableError, quote, warn
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = {

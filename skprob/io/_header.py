@@ -4,8 +4,8 @@ import re
 from collections import Counter
 from itertools import takewhile
 
-from skprob._files.names import join_name
-from skprob._files.problems import quote, warn
+from skprob._data.names import join_name
+from skprob._runtime.problems import quote, warn
 from skprob.io._rows import Rows, is_comment, is_value
 
 _MAX_LEVELS = 5

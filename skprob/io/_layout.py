@@ -9,7 +9,7 @@ from itertools import islice, takewhile
 import numpy as np
 import pandas as pd
 
-from skprob._files.problems import TableError, listing, quote, warn
+from skprob._runtime.problems import TableError, listing, quote, warn
 from skprob.io._header import find_header
 from skprob.io._rows import SAMPLE_ROWS, Rows, is_comment, is_value
 from skprob.io._sources import check_size

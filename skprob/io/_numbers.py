@@ -7,7 +7,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import pandas as pd
 
-from skprob._files.problems import TableError, quote, warn
+from skprob._runtime.problems import TableError, quote, warn
 from skprob.io._sources import StoredNumber
 
 MISSING_MARKS = frozenset(

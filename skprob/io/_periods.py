@@ -6,8 +6,8 @@ import re
 import numpy as np
 import pandas as pd
 
-from skprob._files.names import named
-from skprob._files.problems import TableError, quote, warn
+from skprob._data.names import named
+from skprob._runtime.problems import TableError, quote, warn
 from skprob.io._clock_changes import Readings, find_changes
 from skprob.io._stamps import place
 

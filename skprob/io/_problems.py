@@ -1,5 +1,5 @@
 """Where pickles of format 1 look for these classes."""
 
-from skprob._files.problems import TableError, TableWarning
+from skprob._runtime.problems import TableError, TableWarning
 
 __all__ = ["TableError", "TableWarning"]

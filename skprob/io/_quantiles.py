@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skprob._files.names import find_column
-from skprob._files.problems import TableError, listing, quote, warn
+from skprob._data.names import find_column
+from skprob._runtime.problems import TableError, listing, quote, warn
 from skprob.distributions import Quantiles
 from skprob.io._read import read_table
 from skprob.io._time_columns import NoTimeColumnError

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from skprob._files.problems import TableError, listing, quote
+from skprob._runtime.problems import TableError, listing, quote
 from skprob.io import _sources
 from skprob.io._archives import is_archive, read_members
 from skprob.io._cells import read_cells

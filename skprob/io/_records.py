@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skprob._files.names import choose_table
-from skprob._files.problems import TableError, listing, quote
+from skprob._data.names import choose_table
+from skprob._runtime.problems import TableError, listing, quote
 from skprob.io._sources import StoredNumber, check_size
 
 Record = dict[str, Any]

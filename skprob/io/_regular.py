@@ -9,9 +9,9 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from skprob._files.names import fold
-from skprob._files.problems import TableError
+from skprob._data.names import fold
 from skprob._kernels import delimited
+from skprob._runtime.problems import TableError
 from skprob.io._layout import Layout, drop_margin, find_layout, name_columns, top_margin
 from skprob.io._numbers import MISSING_MARKS, is_number
 from skprob.io._options import Options

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 
-from skprob._files.problems import TableError, quote
+from skprob._runtime.problems import TableError, quote
 from skprob.io._sources import check_size
 from skprob.io._stamps import is_stamp
 

@@ -11,9 +11,9 @@ from typing import Any
 
 import pandas as pd
 
-from skprob._files.names import fold, join_name
-from skprob._files.problems import TableError, listing, quote
-from skprob._optional import import_extra
+from skprob._data.names import fold, join_name
+from skprob._runtime.optional import import_extra
+from skprob._runtime.problems import TableError, listing, quote
 from skprob.io._encodings import clean
 
 MAX_BYTES = 500_000_000

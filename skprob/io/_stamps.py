@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from skprob._files.problems import TableError, quote, warn
+from skprob._runtime.problems import TableError, quote, warn
 from skprob.io._stamp_forms import Form, forms_of, spell, to_characters
 from skprob.io._zones import zone_of_pair
 

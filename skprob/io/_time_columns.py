@@ -8,8 +8,8 @@ from itertools import takewhile
 import numpy as np
 import pandas as pd
 
-from skprob._files.names import find_column, fold, named
-from skprob._files.problems import TableError, listing, quote, warn
+from skprob._data.names import find_column, fold, named
+from skprob._runtime.problems import TableError, listing, quote, warn
 from skprob.io._clock_changes import Readings
 from skprob.io._periods import PERIOD_NAME, is_hour_number, period_length, read_hours, read_periods
 from skprob.io._stamps import date_only, is_clock, is_stamp, parse_counts, parse_stamps

@@ -5,9 +5,9 @@ import datetime
 import numpy as np
 import pandas as pd
 
-from skprob._files.names import fold
-from skprob._files.problems import TableError, listing, quote, warn
-from skprob._files.writing import unescape
+from skprob._data.names import fold
+from skprob._runtime.problems import TableError, listing, quote, warn
+from skprob._runtime.writing import unescape
 from skprob.io._cells import Cells
 from skprob.io._clock_changes import Readings, localize, warn_if_local
 from skprob.io._numbers import mask_codes, parse_numbers

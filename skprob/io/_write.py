@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from skprob._files.writing import choose_format, header_and_cells, to_csv, write_atomically
-from skprob._optional import import_extra
+from skprob._runtime.optional import import_extra
+from skprob._runtime.writing import choose_format, header_and_cells, to_csv, write_atomically
 
 
 def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:

@@ -5,7 +5,7 @@ import re
 from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
 
-from skprob._files.problems import TableError, quote
+from skprob._runtime.problems import TableError, quote
 
 REPEATED_HOUR = ("earlier", "later", "drop")
 _PAIRS = {

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skprob._forecast_checks import check_observed, shared_index
-from skprob._validation import (
+from skprob._data.validation import (
     FloatArray,
     IntArray,
     check_weights,
 )
-from skprob.distributions import Distribution, Samples
+from skprob.distributions import Distribution, Samples, check_observed, shared_index
 
 
 def pool(

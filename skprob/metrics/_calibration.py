@@ -7,8 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils import Bunch, check_scalar
 
-from skprob._forecast_checks import check_forecast
-from skprob._validation import (
+from skprob._data.validation import (
     FloatArray,
     IntArray,
     check_enough_rows,
@@ -16,7 +15,7 @@ from skprob._validation import (
     check_same_order,
     check_share,
 )
-from skprob.distributions import Forecast, Samples
+from skprob.distributions import Forecast, Samples, check_forecast
 from skprob.metrics._averaging import average, pool, pooled_weights
 from skprob.metrics._long_run import (
     MIN_ROWS,

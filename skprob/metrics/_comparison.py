@@ -12,11 +12,10 @@ from scipy import stats
 from scipy.ndimage import uniform_filter1d
 from sklearn.utils import Bunch, check_scalar
 
-from skprob._containers import as_pandas
-from skprob._parallel import row_chunks
-from skprob._tables import row_index, without_times
-from skprob._time import Duration, count_steps, row_times
-from skprob._validation import (
+from skprob._data.containers import as_pandas
+from skprob._data.tables import row_index, without_times
+from skprob._data.time import Duration, count_steps, row_times
+from skprob._data.validation import (
     FloatArray,
     Seed,
     as_floats,
@@ -27,6 +26,7 @@ from skprob._validation import (
     check_share,
     same_labels,
 )
+from skprob._runtime.parallel import row_chunks
 from skprob.distributions import Forecast
 from skprob.metrics._long_run import (
     MIN_ROWS,

@@ -10,8 +10,8 @@ from scipy.optimize import isotonic_regression
 from scipy.special import entr
 from sklearn.utils import check_scalar
 
-from skprob._parallel import row_chunks
-from skprob._validation import PERCENTILES, FloatArray, check_levels
+from skprob._data.validation import PERCENTILES, FloatArray, check_levels
+from skprob._runtime.parallel import row_chunks
 from skprob.distributions import Distribution, Forecast, Samples, Scenarios
 from skprob.metrics._averaging import pool, pooled_weights
 from skprob.metrics._thresholds import MIN_PROBABILITY, crign

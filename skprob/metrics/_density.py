@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import betaln
 
-from skprob._validation import DENSE_LEVELS, FloatArray
+from skprob._data.validation import DENSE_LEVELS, FloatArray
 from skprob.distributions import Beta, Distribution, Forecast
 from skprob.metrics._averaging import score_marginals
 

@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from skprob._forecast_checks import check_observed, check_scenarios, named_forecasts
-from skprob._tables import row_index
-from skprob._validation import (
+from skprob._data.tables import row_index
+from skprob._data.validation import (
     FloatArray,
     IntArray,
     check_same_order,
@@ -18,7 +17,13 @@ from skprob._validation import (
     same_labels,
     weights_or_ones,
 )
-from skprob.distributions import Forecast, Scenarios
+from skprob.distributions import (
+    Forecast,
+    Scenarios,
+    check_observed,
+    check_scenarios,
+    named_forecasts,
+)
 from skprob.metrics._calibration import sharpness
 from skprob.metrics._joint import total_crps
 from skprob.metrics._long_run import index_times

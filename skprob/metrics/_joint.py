@@ -7,11 +7,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from skprob._forecast_checks import check_observed, check_scenarios, shared_index
+from skprob._data.validation import FloatArray, as_floats, check_same_order, goes_by_name
 from skprob._kernels import joint
-from skprob._parallel import map_row_chunks
-from skprob._validation import FloatArray, as_floats, check_same_order, goes_by_name
-from skprob.distributions import Distribution, Forecast, Samples, Scenarios
+from skprob._runtime.parallel import map_row_chunks
+from skprob.distributions import (
+    Distribution,
+    Forecast,
+    Samples,
+    Scenarios,
+    check_observed,
+    check_scenarios,
+    shared_index,
+)
 from skprob.metrics._averaging import average
 from skprob.metrics._scores import crps
 

@@ -11,10 +11,9 @@ import numpy as np
 import pandas as pd
 from scipy import fft, stats
 
-from skprob._forecast_checks import shared_index
-from skprob._time import row_times
-from skprob._validation import FloatArray, IntArray
-from skprob.distributions import Forecast
+from skprob._data.time import row_times
+from skprob._data.validation import FloatArray, IntArray
+from skprob.distributions import Forecast, shared_index
 
 # With fewer rows there is no telling memory from chance.
 MIN_ROWS = 10

@@ -9,11 +9,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils import check_scalar
 
-from skprob._containers import as_pandas
-from skprob._forecast_checks import check_observed, shared_index
-from skprob._tables import row_index
-from skprob._time import Duration, count_steps, is_number, usual_step
-from skprob._validation import (
+from skprob._data.containers import as_pandas
+from skprob._data.tables import row_index
+from skprob._data.time import Duration, count_steps, is_number, usual_step
+from skprob._data.validation import (
     FloatArray,
     as_floats,
     check_choice,
@@ -22,7 +21,7 @@ from skprob._validation import (
     goes_by_name,
     row_values,
 )
-from skprob.distributions import Forecast, Samples, Scenarios
+from skprob.distributions import Forecast, Samples, Scenarios, check_observed, shared_index
 from skprob.metrics._averaging import average
 from skprob.metrics._long_run import index_times
 

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from skprob._forecast_checks import check_observed
-from skprob._validation import FloatArray, weights_or_ones
-from skprob.distributions import Scenarios
+from skprob._data.validation import FloatArray, weights_or_ones
+from skprob.distributions import Scenarios, check_observed
 from skprob.metrics._point import _as_forecast, _changes, bias, mae, rmse, sde
 
 

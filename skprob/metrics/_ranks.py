@@ -5,10 +5,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.stats import rankdata
 
-from skprob._forecast_checks import check_observed, check_scenarios
-from skprob._parallel import map_row_chunks
-from skprob._validation import FloatArray, IntArray, Seed, check_rng
-from skprob.distributions import Samples, Scenarios
+from skprob._data.validation import FloatArray, IntArray, Seed, check_rng
+from skprob._runtime.parallel import map_row_chunks
+from skprob.distributions import Samples, Scenarios, check_observed, check_scenarios
 from skprob.metrics._averaging import pool
 from skprob.metrics._calibration import histogram
 from skprob.metrics._long_run import forecast_steps

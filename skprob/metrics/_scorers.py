@@ -8,7 +8,7 @@ from typing import Any, Self
 from numpy.typing import ArrayLike
 from sklearn.utils.metadata_routing import MetadataRequest
 
-from skprob._pickling import VersionedPickle
+from skprob._runtime.pickling import VersionedPickle
 from skprob.base import predict_dist
 from skprob.metrics._calibration import sharpness
 from skprob.metrics._joint import energy_score, total_crps

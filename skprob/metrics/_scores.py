@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skprob._kernels import pinball
-from skprob._parallel import map_row_chunks
-from skprob._validation import (
+from skprob._data.validation import (
     PERCENTILES,
     FloatArray,
     check_levels,
     check_same_order,
     interval_levels,
 )
+from skprob._kernels import pinball
+from skprob._runtime.parallel import map_row_chunks
 from skprob.distributions import Distribution, Forecast, Samples
 from skprob.metrics._averaging import score_marginals
 

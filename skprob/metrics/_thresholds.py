@@ -9,10 +9,9 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 from scipy.special import xlogy
 
-from skprob._forecast_checks import check_observed, shared_index
-from skprob._numerics.polyline import interpolate
-from skprob._validation import DENSE_LEVELS, FloatArray, check_choice, check_share, row_values
-from skprob.distributions import Distribution, Forecast
+from skprob._data.validation import DENSE_LEVELS, FloatArray, check_choice, check_share, row_values
+from skprob._kernels.polylines import interpolate
+from skprob.distributions import Distribution, Forecast, check_observed, shared_index
 from skprob.metrics._averaging import score_marginals
 from skprob.metrics._scores import pinball_loss
 

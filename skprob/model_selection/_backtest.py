@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skprob._parallel import run_tasks
-from skprob._tables import Column, Table, as_table, row_index, take_rows, with_times
-from skprob._validation import FloatArray, IntArray, check_choice, check_weights
-from skprob._warnings import one_warning
+from skprob._data.tables import Column, Table, as_table, row_index, take_rows, with_times
+from skprob._data.validation import FloatArray, IntArray, check_choice, check_weights
+from skprob._runtime.parallel import run_tasks
+from skprob._runtime.warnings import one_warning
 from skprob.base import (
     check_forecaster,
     final_estimator,

@@ -6,11 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skprob._folds import list_folds
-from skprob._handover import handed_over
-from skprob._parallel import run_tasks
-from skprob._tables import Table, as_table, row_index, take_rows, with_times
-from skprob._validation import (
+from skprob._data.tables import Table, as_table, row_index, take_rows, with_times
+from skprob._data.validation import (
     FloatArray,
     IntArray,
     as_floats,
@@ -20,9 +17,12 @@ from skprob._validation import (
     check_target,
     check_weights,
 )
-from skprob._warnings import one_warning
+from skprob._online.folds import list_folds
+from skprob._runtime.parallel import run_tasks
+from skprob._runtime.warnings import one_warning
 from skprob.base import check_forecaster, fit_clone, inputs_for, predict_dist
 from skprob.distributions import concat
+from skprob.model_selection._handover import handed_over
 
 
 class OutOfFold(NamedTuple):

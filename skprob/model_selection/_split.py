@@ -14,17 +14,17 @@ from pandas.tseries import offsets
 from pandas.tseries.frequencies import to_offset
 from sklearn.model_selection import BaseCrossValidator
 
-from skprob._folds import block_folds
-from skprob._pickling import VersionedPickle
-from skprob._tables import Column, wide_ends
-from skprob._time import (
+from skprob._data.tables import Column, wide_ends
+from skprob._data.time import (
     check_same_clock,
     duration_seconds,
     is_number,
     issue_times,
     row_times,
 )
-from skprob._validation import IntArray
+from skprob._data.validation import IntArray
+from skprob._online.folds import block_folds
+from skprob._runtime.pickling import VersionedPickle
 
 Duration: TypeAlias = str | int | timedelta | pd.DateOffset
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skprob._sites import check_unit
-from skprob._tables import Table, column_names, column_positions, numeric_column
-from skprob._validation import FloatArray
+from skprob._data.sites import check_unit
+from skprob._data.tables import Table, column_names, column_positions, numeric_column
+from skprob._data.validation import FloatArray
 
 
 def capacity_columns(X: Table, capacity: Any, names: Sequence[Hashable]) -> dict[Hashable, int]:

@@ -14,10 +14,9 @@ from sklearn.utils import Tags, check_scalar
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from skprob._containers import as_pandas
-from skprob._learned_rows import LearnedRows
-from skprob._sites import check_sites
-from skprob._tables import (
+from skprob._data.containers import as_pandas
+from skprob._data.sites import check_sites
+from skprob._data.tables import (
     Column,
     Table,
     as_table,
@@ -27,8 +26,8 @@ from skprob._tables import (
     take_rows,
     with_times,
 )
-from skprob._time import row_hours, row_times, time_order
-from skprob._validation import (
+from skprob._data.time import row_hours, row_times, time_order
+from skprob._data.validation import (
     FloatArray,
     Seed,
     as_floats,
@@ -38,6 +37,7 @@ from skprob._validation import (
     output_positions,
     relative_weights,
 )
+from skprob._online.learned_rows import LearnedRows
 from skprob.base import ForecasterMixin, predict_dist
 from skprob.copulas import Copula
 from skprob.distributions import Samples, Scenarios
@@ -342,7 +342,7 @@ class CopulaForecaster(ForecasterMixin, BaseEstimator):
         )
         return pd.DataFrame(by_site.reshape(pits.shape), pits.index, pits.columns)
 
-    def _migrate(self, state: dict[str, Any], version: int) -> None:
+    def _migrate_from_1(self, state: dict[str, Any]) -> None:
         if "copula_" in state:
             pits = state["pit_"]
             state["smoothing_"], state["_order"] = 0.0, np.arange(len(pits))

@@ -14,10 +14,10 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.utils import check_scalar
 
-from skprob._parallel import map_threads, row_chunks
-from skprob._tables import Table, row_index
-from skprob._time import issue_times, row_times
-from skprob._validation import FloatArray, as_floats, check_memory
+from skprob._data.tables import Table, row_index
+from skprob._data.time import issue_times, row_times
+from skprob._data.validation import FloatArray, as_floats, check_memory
+from skprob._runtime.parallel import map_threads, row_chunks
 from skprob.copulas import Copula, GaussianCopula
 from skprob.distributions import Distribution
 

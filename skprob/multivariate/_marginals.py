@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Tags, get_tags
 
-from skprob._containers import as_pandas
-from skprob._folds import list_folds
-from skprob._tables import Table, column_positions, take_rows
-from skprob._time import row_times
-from skprob._validation import FloatArray, IntArray, check_choice, check_target
+from skprob._data.containers import as_pandas
+from skprob._data.tables import Table, column_positions, take_rows
+from skprob._data.time import row_times
+from skprob._data.validation import FloatArray, IntArray, check_choice, check_target
+from skprob._online.folds import list_folds
 from skprob.base import check_forecaster, predict_dist, seeded
 from skprob.distributions import Distribution
 from skprob.model_selection import OutOfFold, out_of_fold

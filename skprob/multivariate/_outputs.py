@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skprob._tables import DAY_HOURS, Table, existing_leads, take_rows, wide_leads
-from skprob._time import LEAD_NAME, time_order
-from skprob._validation import FloatArray, IntArray
+from skprob._data.tables import DAY_HOURS, Table, existing_leads, take_rows, wide_leads
+from skprob._data.time import LEAD_NAME, time_order
+from skprob._data.validation import FloatArray, IntArray
 from skprob.model_selection import OutOfFold
 from skprob.multivariate._marginals import output_columns, output_names
 from skprob.preprocessing import to_long

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from sklearn.frozen import FrozenEstimator
 
-from skprob._pickling import VersionedPickle
-from skprob._tables import Table, column_names, take_rows, with_times
-from skprob._time import hand_on_times, issue_times, row_times
+from skprob._data.tables import Table, column_names, take_rows, with_times
+from skprob._data.time import hand_on_times, issue_times, row_times
+from skprob._runtime.pickling import VersionedPickle
 from skprob.base import predict_dist
 from skprob.distributions import Distribution
 from skprob.model_selection import OutOfFold

@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from skprob._validation import FloatArray, IntArray
+from skprob._data.validation import FloatArray, IntArray
 from skprob.copulas import GaussianCopula
 from skprob.distributions import Distribution
 

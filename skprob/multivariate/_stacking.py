@@ -13,9 +13,7 @@ from sklearn.metrics import r2_score
 from sklearn.utils import Tags, check_scalar
 from sklearn.utils.validation import check_is_fitted
 
-from skprob._fitting.point_model import naming_missing_columns, predict_point
-from skprob._parallel import run_tasks
-from skprob._tables import (
+from skprob._data.tables import (
     Column,
     Table,
     check_table,
@@ -24,8 +22,8 @@ from skprob._tables import (
     take_columns,
     take_rows,
 )
-from skprob._time import hand_on_times, row_times, time_order
-from skprob._validation import (
+from skprob._data.time import hand_on_times, row_times, time_order
+from skprob._data.validation import (
     FloatArray,
     Seed,
     check_enough_rows,
@@ -33,6 +31,8 @@ from skprob._validation import (
     check_weights,
     draw_seed,
 )
+from skprob._fitting.point_model import naming_missing_columns, predict_point
+from skprob._runtime.parallel import run_tasks
 from skprob.base import (
     ForecasterMixin,
     check_forecaster,

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skprob._parallel import run_tasks
-from skprob._validation import FloatArray, IntArray
-from skprob._warnings import held_warnings, one_warning, pass_on
+from skprob._data.validation import FloatArray, IntArray
+from skprob._runtime.parallel import run_tasks
+from skprob._runtime.warnings import held_warnings, one_warning, pass_on
 from skprob.model_selection import OutOfFold
 from skprob.multivariate._marginals import Marginal, fit_marginal, pit_values
 from skprob.multivariate._pooled_marginals import fit_pooled

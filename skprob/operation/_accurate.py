@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 
-from skprob._tables import Table, as_table, check_features, one_hot, row_index, take_rows
-from skprob._time import hand_on_times, row_hours, row_times, time_order
-from skprob._validation import (
+from skprob._data.tables import Table, as_table, check_features, one_hot, row_index, take_rows
+from skprob._data.time import hand_on_times, row_hours, row_times, time_order
+from skprob._data.validation import (
     PERCENTILES,
     Bounds,
     FloatArray,
@@ -18,7 +18,7 @@ from skprob._validation import (
     check_target,
     weights_or_ones,
 )
-from skprob._warnings import held_warnings
+from skprob._runtime.warnings import held_warnings
 from skprob.base import ForecasterMixin
 from skprob.distributions import Quantiles
 from skprob.ensemble import PCSGE

@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skprob._tables import (
+from skprob._data.tables import (
     Table,
     check_table,
     column_names,
@@ -19,9 +19,9 @@ from skprob._tables import (
     take_columns,
     take_rows,
 )
-from skprob._time import keep_times
-from skprob._validation import FloatArray, check_weights
-from skprob._warnings import held_warnings, warn
+from skprob._data.time import keep_times
+from skprob._data.validation import FloatArray, check_weights
+from skprob._runtime.warnings import held_warnings, warn
 from skprob.base import check_forecaster, inherit_tags, predict_dist
 from skprob.distributions import Distribution
 from skprob.model_selection import OutOfFold

@@ -11,8 +11,8 @@ from itertools import pairwise, product
 import numpy as np
 from scipy.special import expit, logit
 
-from skprob._pickling import VersionedPickle
-from skprob._validation import FloatArray
+from skprob._data.validation import FloatArray
+from skprob._runtime.pickling import VersionedPickle
 
 FIT_LEVELS = expit(np.array([-4.6, -3, -2, -1.2, -0.6, 0, 0.6, 1.2, 2, 3, 4.6]))
 # The edges of the classes of age, in hours. Beyond the last, a measurement says nothing.

@@ -7,8 +7,8 @@ from scipy.optimize import nnls
 from scipy.special import ndtr, ndtri
 from scipy.stats import rankdata
 
-from skprob._pickling import VersionedPickle
-from skprob._validation import FloatArray
+from skprob._data.validation import FloatArray
+from skprob._runtime.pickling import VersionedPickle
 from skprob.copulas import GaussianCopula
 from skprob.operation._journal import Rows
 

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.special import ndtri, softmax
 from scipy.stats import norm
 
-from skprob._pickling import VersionedPickle
-from skprob._validation import FloatArray
+from skprob._data.validation import FloatArray
+from skprob._runtime.pickling import VersionedPickle
 from skprob.operation._journal import DAY
 
 # The normal scores at which a row's forecast is noted.

@@ -9,10 +9,10 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skprob._tables import Column, Table, as_table, check_table, column_names, numeric_column
-from skprob._time import HOUR, issue_times, row_times, to_seconds
-from skprob._validation import PERCENTILES, FloatArray, check_weights
-from skprob._warnings import held_warnings, warn
+from skprob._data.tables import Column, Table, as_table, check_table, column_names, numeric_column
+from skprob._data.time import HOUR, issue_times, row_times, to_seconds
+from skprob._data.validation import PERCENTILES, FloatArray, check_weights
+from skprob._runtime.warnings import held_warnings, warn
 from skprob.base import ForecasterMixin, inherit_tags, predict_dist
 from skprob.distributions import Distribution, Quantiles
 from skprob.operation._correction import AGES, FIT_LEVELS, Correction, Evidence

@@ -13,10 +13,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from skprob._containers import column_or_level
-from skprob._pickling import VersionedPickle
-from skprob._tables import Column, Table, take_rows
-from skprob._time import (
+from skprob._data.containers import column_or_level
+from skprob._data.tables import Column, Table, take_rows
+from skprob._data.time import (
     HOUR,
     hand_on_times,
     holds_times,
@@ -25,7 +24,8 @@ from skprob._time import (
     time_columns,
     to_seconds,
 )
-from skprob._validation import FloatArray
+from skprob._data.validation import FloatArray
+from skprob._runtime.pickling import VersionedPickle
 from skprob.operation._stored_table import StoredTable, in_zone, zone_of
 
 DAY = 24.0

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skprob._containers import as_pandas
-from skprob._tables import Table, numeric_column, take_columns
-from skprob._time import HOUR
-from skprob._validation import FloatArray
+from skprob._data.containers import as_pandas
+from skprob._data.tables import Table, numeric_column, take_columns
+from skprob._data.time import HOUR
+from skprob._data.validation import FloatArray
 from skprob.operation._correction import Evidence
 
 # A measurement so near to the export limit was held at it.

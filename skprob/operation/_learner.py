@@ -10,10 +10,8 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.utils import column_or_1d
 from sklearn.utils.validation import check_is_fitted
 
-from skprob._fitting.point_model import is_prefit
-from skprob._handover import handed_over
-from skprob._tables import Column, Table, check_table, take_rows
-from skprob._validation import (
+from skprob._data.tables import Column, Table, check_table, take_rows
+from skprob._data.validation import (
     PERCENTILES,
     Bounds,
     FloatArray,
@@ -22,10 +20,11 @@ from skprob._validation import (
     later_weights,
     weight_unit,
 )
-from skprob._warnings import held_warnings
+from skprob._fitting.point_model import is_prefit
+from skprob._runtime.warnings import held_warnings
 from skprob.base import ForecasterMixin, check_forecaster, fit_clone, predict_dist
 from skprob.distributions import Distribution
-from skprob.model_selection import OutOfFold, out_of_fold
+from skprob.model_selection import OutOfFold, handed_over, out_of_fold
 from skprob.operation._journal import DAY, Journal, Rows
 
 # How far in time a row's features may depend on other rows. Those of WindFeatures reach 7 hours.

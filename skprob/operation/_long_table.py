@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
 
-from skprob._containers import column_or_level
-from skprob._tables import Column, Table, column_names, column_positions, with_times
-from skprob._time import hand_on_times, row_times, run_starts
-from skprob._validation import IntArray
-from skprob._warnings import warn
+from skprob._data.containers import column_or_level
+from skprob._data.tables import Column, Table, column_names, column_positions, with_times
+from skprob._data.time import hand_on_times, row_times, run_starts
+from skprob._data.validation import IntArray
+from skprob._runtime.warnings import warn
 from skprob.operation._journal import site_labels
 from skprob.preprocessing import WindFeatures
 

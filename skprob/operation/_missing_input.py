@@ -8,9 +8,9 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from skprob._pickling import VersionedPickle
-from skprob._tables import Table
-from skprob._validation import FloatArray, as_floats
+from skprob._data.tables import Table
+from skprob._data.validation import FloatArray, as_floats
+from skprob._runtime.pickling import VersionedPickle
 
 # A feature that training lacked this often, such as a 3-hourly model's wind, is no outage.
 _USUAL_GAPS = 0.1

@@ -12,11 +12,11 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skprob._parallel import run_tasks
-from skprob._tables import Column, Table, check_table, row_index, take_rows
-from skprob._time import Duration, duration_hours
-from skprob._validation import PERCENTILES, FloatArray, IntArray, check_weights, clip_to_bounds
-from skprob._warnings import held_warnings, warn
+from skprob._data.tables import Column, Table, check_table, row_index, take_rows
+from skprob._data.time import Duration, duration_hours
+from skprob._data.validation import PERCENTILES, FloatArray, IntArray, check_weights, clip_to_bounds
+from skprob._runtime.parallel import run_tasks
+from skprob._runtime.warnings import held_warnings, warn
 from skprob.base import check_forecaster, inherit_tags, predict_dist
 from skprob.distributions import Distribution, Quantiles
 from skprob.model_selection import OutOfFold

@@ -10,10 +10,10 @@ from scipy import sparse
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
-from skprob._sites import check_sites
-from skprob._tables import Table, take_rows
-from skprob._validation import FloatArray, IntArray, as_floats
-from skprob._warnings import held_warnings, warn
+from skprob._data.sites import check_sites
+from skprob._data.tables import Table, take_rows
+from skprob._data.validation import FloatArray, IntArray, as_floats
+from skprob._runtime.warnings import held_warnings, warn
 from skprob.base import predict_dist
 from skprob.operation._journal import DAY, Rows
 from skprob.operation._learner import fit_measured, fit_with_forecasts

@@ -12,11 +12,18 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags, check_scalar
 from sklearn.utils.validation import check_is_fitted
 
-from skprob._parallel import row_chunks, run_tasks
-from skprob._sites import PLACE, check_sites
-from skprob._tables import Column, Table, as_table, check_table, row_index, take_rows, with_times
-from skprob._time import HOUR, row_times, to_seconds
-from skprob._validation import (
+from skprob._data.sites import PLACE, check_sites
+from skprob._data.tables import (
+    Column,
+    Table,
+    as_table,
+    check_table,
+    row_index,
+    take_rows,
+    with_times,
+)
+from skprob._data.time import HOUR, row_times, to_seconds
+from skprob._data.validation import (
     FloatArray,
     IntArray,
     Seed,
@@ -25,7 +32,8 @@ from skprob._validation import (
     draw_seed,
     later_weights,
 )
-from skprob._warnings import held_warnings, one_warning, pass_on
+from skprob._runtime.parallel import row_chunks, run_tasks
+from skprob._runtime.warnings import held_warnings, one_warning, pass_on
 from skprob.base import check_forecaster, inherit_tags, predict_dist, seeded
 from skprob.distributions import Distribution, Samples, Scenarios, concat
 from skprob.operation._dependence import Dependence

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from skprob._validation import Bounds, Seed, check_choice
+from skprob._data.validation import Bounds, Seed, check_choice
 from skprob.forecasters import QuantileGBT, TemporalNetwork
 from skprob.operation._accurate import Analogs, Pool
 

@@ -12,8 +12,8 @@ from scipy.spatial.distance import cdist
 from scipy.special import ndtri
 from scipy.stats import norm
 
-from skprob._pickling import VersionedPickle
-from skprob._validation import FloatArray
+from skprob._data.validation import FloatArray
+from skprob._runtime.pickling import VersionedPickle
 from skprob.distributions import Distribution
 
 # Chosen on GEFCom2014 to the end of 2012, GEFCom2012 to June 2010 and the CNR farms.

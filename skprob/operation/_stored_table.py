@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from skprob._pickling import VersionedPickle
-from skprob._tables import Table
+from skprob._data.tables import Table
+from skprob._runtime.pickling import VersionedPickle
 
 Zone = str | float | None
 

@@ -10,15 +10,15 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skprob._fitting.point_model import is_prefit
-from skprob._tables import Table, check_table, row_index
-from skprob._validation import (
+from skprob._data.tables import Table, check_table, row_index
+from skprob._data.validation import (
     Bounds,
     FloatArray,
     check_bounds,
     check_weights,
 )
-from skprob._warnings import held_warnings, warn
+from skprob._fitting.point_model import is_prefit
+from skprob._runtime.warnings import held_warnings, warn
 from skprob.base import check_forecaster, final_estimator, inherit_tags, predict_dist
 from skprob.distributions import Distribution, Quantiles, Samples
 from skprob.model_selection import OutOfFold

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, clone
 from sklearn.utils import Tags, get_tags
 
-from skprob._tables import Table, check_table, row_index, take_rows
-from skprob._validation import FloatArray, check_weights
-from skprob._warnings import held_warnings, pass_on, warn
+from skprob._data.tables import Table, check_table, row_index, take_rows
+from skprob._data.validation import FloatArray, check_weights
+from skprob._runtime.warnings import held_warnings, pass_on, warn
 from skprob.base import ForecasterMixin, final_estimator, predict_dist
 from skprob.distributions import Distribution, Quantiles, Samples, concat
 from skprob.model_selection import OutOfFold

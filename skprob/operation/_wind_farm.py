@@ -10,9 +10,9 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skprob._tables import Column, Table, as_table, check_table, row_index, with_times
-from skprob._validation import FloatArray, Seed, check_choice
-from skprob._warnings import held_warnings, one_warning
+from skprob._data.tables import Column, Table, as_table, check_table, row_index, with_times
+from skprob._data.validation import FloatArray, Seed, check_choice
+from skprob._runtime.warnings import held_warnings, one_warning
 from skprob.base import check_forecaster
 from skprob.distributions import Distribution
 from skprob.model_selection import OutOfFold

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from skprob._date_axis import format_dates
-from skprob._optional import import_extra
-from skprob._time import GAP, typical_step
+from skprob._data.date_axis import format_dates
+from skprob._data.time import GAP, typical_step
+from skprob._runtime.optional import import_extra
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

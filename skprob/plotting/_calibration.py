@@ -9,9 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from skprob import metrics
-from skprob._forecast_checks import named_forecasts
-from skprob._validation import Seed
-from skprob.distributions import Forecast
+from skprob._data.validation import Seed
+from skprob.distributions import Forecast, named_forecasts
 from skprob.plotting._axes import get_axes, legend_label, plain, show_legend
 
 if TYPE_CHECKING:

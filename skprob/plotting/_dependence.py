@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from skprob._data.sites import PLACE, check_sites
+from skprob._data.validation import check_choice
 from skprob._numerics.correlation import exponential
-from skprob._sites import PLACE, check_sites
-from skprob._validation import check_choice
 from skprob.base import final_estimator
 from skprob.copulas import GaussianCopula, StudentCopula
 from skprob.plotting._axes import get_axes, legend_label, plain, show_legend

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from skprob._tables import row_index
-from skprob._validation import as_floats, check_same_order
+from skprob._data.tables import row_index
+from skprob._data.validation import as_floats, check_same_order
 from skprob.distributions import Distribution
 from skprob.plotting._axes import RowAxis, get_axes, legend_label, make_legend, plain
 

@@ -9,9 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils import check_scalar
 
-from skprob._forecast_checks import check_observed, check_scenarios, named_forecasts
-from skprob._validation import check_same_order
-from skprob.distributions import Scenarios
+from skprob._data.validation import check_same_order
+from skprob.distributions import Scenarios, check_observed, check_scenarios, named_forecasts
 from skprob.plotting._axes import draw_along, get_axes, legend_label, plain, show_legend
 
 if TYPE_CHECKING:

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from skprob._containers import as_pandas
-from skprob._time import check_same_clock, row_times, time_columns
-from skprob._validation import FloatArray, as_floats, check_same_order
-from skprob._warnings import held_warnings
+from skprob._data.containers import as_pandas
+from skprob._data.time import check_same_clock, row_times, time_columns
+from skprob._data.validation import FloatArray, as_floats, check_same_order
+from skprob._runtime.warnings import held_warnings
 from skprob.plotting._axes import get_axes, legend_label, make_legend, plain
 from skprob.preprocessing import WindFeatures, flag_measurements
 

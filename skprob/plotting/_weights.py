@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from skprob._optional import import_extra
-from skprob._validation import as_floats, check_probabilities, check_same_order
+from skprob._data.validation import as_floats, check_probabilities, check_same_order
+from skprob._runtime.optional import import_extra
 from skprob.plotting._axes import RowAxis, get_axes, legend_label, make_legend
 
 if TYPE_CHECKING:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from skprob._data.validation import FloatArray
 from skprob._fitting.errors import MIN_ERRORS, error_quantiles
-from skprob._validation import FloatArray
 
 # The columns. The last ones hold the filter's state after the row.
 HOUR, WEIGHT, SIDE, ERROR, STATE = range(5)

@@ -9,10 +9,9 @@ from sklearn.compose import TransformedTargetRegressor
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skprob._fitting.point_model import is_prefit
-from skprob._tables import Column, Table, check_table, row_index
-from skprob._time import Duration, decay_factor
-from skprob._validation import (
+from skprob._data.tables import Column, Table, check_table, row_index
+from skprob._data.time import Duration, decay_factor
+from skprob._data.validation import (
     PERCENTILES,
     Bounds,
     FloatArray,
@@ -21,6 +20,7 @@ from skprob._validation import (
     check_target,
     check_weights,
 )
+from skprob._fitting.point_model import is_prefit
 from skprob.base import (
     ForecasterMixin,
     check_forecaster,
@@ -206,7 +206,7 @@ class CalibratedForecaster(ForecasterMixin, BaseEstimator):
     def _uncalibrated(self, table: Table) -> Distribution:
         return without_steps(predict_dist(self.estimator_, table))
 
-    def _migrate(self, state: dict[str, Any], version: int) -> None:
+    def _migrate_from_1(self, state: dict[str, Any]) -> None:
         migrate_position(state)
         state["_conformal"] = False
 

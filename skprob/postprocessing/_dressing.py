@@ -11,11 +11,11 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from skprob._data.tables import Column, check_table, row_index
+from skprob._data.validation import Bounds, FloatArray, check_choice, check_target, weights_or_ones
 from skprob._fitting.errors import censoring
 from skprob._fitting.units import check_same_unit
 from skprob._numerics.minimum_crps import MIN_SPREAD, centre_and_unit
-from skprob._tables import Column, check_table, row_index
-from skprob._validation import Bounds, FloatArray, check_choice, check_target, weights_or_ones
 from skprob.base import ForecasterMixin
 from skprob.distributions import Mixture, Normal
 from skprob.postprocessing._likelihood import log_likelihood

@@ -9,12 +9,8 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags, check_scalar
 from sklearn.utils.validation import check_is_fitted
 
-from skprob._experience import check_experience
-from skprob._fitting.errors import add_errors, censoring, error_levels
-from skprob._fitting.point_model import fit_point_model, own_point
-from skprob._fitting.units import check_same_unit
-from skprob._kernels import kalman
-from skprob._tables import (
+from skprob._data.experience import check_experience
+from skprob._data.tables import (
     Column,
     Table,
     check_table,
@@ -23,8 +19,8 @@ from skprob._tables import (
     finite_column,
     row_index,
 )
-from skprob._time import Duration, duration_seconds
-from skprob._validation import (
+from skprob._data.time import Duration, duration_seconds
+from skprob._data.validation import (
     Bounds,
     FloatArray,
     IntArray,
@@ -33,6 +29,10 @@ from skprob._validation import (
     check_target,
     check_weights,
 )
+from skprob._fitting.errors import add_errors, censoring, error_levels
+from skprob._fitting.point_model import fit_point_model, own_point
+from skprob._fitting.units import check_same_unit
+from skprob._kernels import kalman
 from skprob.base import ForecasterMixin, inherit_tags
 from skprob.distributions import Distribution, Normal
 from skprob.postprocessing._band import HOUR, STATE, extend, window_quantiles
@@ -245,7 +245,7 @@ class KalmanErrorForecaster(ForecasterMixin, BaseEstimator):
         if self.estimator is not None and self.column is not None:
             raise ValueError("Give the point forecast as estimator or as column, not as both.")
 
-    def _migrate(self, state: dict[str, Any], version: int) -> None:
+    def _migrate_from_1(self, state: dict[str, Any]) -> None:
         migrate_position(state)
 
     def _column(self, table: Table, reset: bool = False) -> FloatArray:

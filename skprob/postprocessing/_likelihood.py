@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import log_ndtr
 
-from skprob._validation import FloatArray
+from skprob._data.validation import FloatArray
 
 # A floor under each row's likelihood, so that a few outages cannot widen every kernel.
 _FLOOR = 1e-5

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skprob._validation import FloatArray
+from skprob._data.validation import FloatArray
 
 
 def recent(kept: FloatArray, new: FloatArray, start: float) -> FloatArray:

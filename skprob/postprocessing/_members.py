@@ -4,9 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from skprob._experience import check_experience
-from skprob._tables import Table, column_names, column_positions, feature_positions, numeric_column
-from skprob._validation import FloatArray
+from skprob._data.experience import check_experience
+from skprob._data.tables import (
+    Table,
+    column_names,
+    column_positions,
+    feature_positions,
+    numeric_column,
+)
+from skprob._data.validation import FloatArray
 
 
 def read_members(

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from skprob._learned_rows import LearnedRows
-from skprob._tables import Column, Table
-from skprob._time import row_hours, row_times, time_order
-from skprob._validation import FloatArray, IntArray, later_weights, weight_unit
+from skprob._data.tables import Column, Table
+from skprob._data.time import row_hours, row_times, time_order
+from skprob._data.validation import FloatArray, IntArray, later_weights, weight_unit
+from skprob._online.learned_rows import LearnedRows
 
 
 def first_position(

@@ -7,7 +7,7 @@ or minus the distance below its foot. A forecast that is far too narrow can then
 import numpy as np
 from scipy.special import ndtr
 
-from skprob._validation import Bounds, FloatArray, check_bounds
+from skprob._data.validation import Bounds, FloatArray, check_bounds
 from skprob.distributions import Distribution, Quantiles, Samples
 
 _TAIL = 1e-9

@@ -10,11 +10,8 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags, check_scalar
 from sklearn.utils.validation import check_is_fitted
 
-from skprob._fitting.errors import add_errors, censoring, error_levels, error_quantiles, group_edges
-from skprob._fitting.point_model import fit_point_model, own_point
-from skprob._fitting.units import check_same_unit
-from skprob._tables import Column, Table, check_table
-from skprob._validation import (
+from skprob._data.tables import Column, Table, check_table
+from skprob._data.validation import (
     Bounds,
     FloatArray,
     IntArray,
@@ -23,6 +20,9 @@ from skprob._validation import (
     check_target,
     weights_or_ones,
 )
+from skprob._fitting.errors import add_errors, censoring, error_levels, error_quantiles, group_edges
+from skprob._fitting.point_model import fit_point_model, own_point
+from skprob._fitting.units import check_same_unit
 from skprob.base import ForecasterMixin, inherit_tags
 from skprob.distributions import Quantiles, Samples
 from skprob.postprocessing._members import member_spread, read_members

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from skprob._containers import as_pandas, column_or_level
-from skprob._time import (
+from skprob._data.containers import as_pandas, column_or_level
+from skprob._data.time import (
     HOUR,
     Duration,
     check_same_clock,
@@ -16,7 +16,7 @@ from skprob._time import (
     row_times,
     to_seconds,
 )
-from skprob._warnings import one_warning, warn
+from skprob._runtime.warnings import one_warning, warn
 from skprob.preprocessing._cutoff import Cutoff, cutoff_seconds, in_timezone
 from skprob.preprocessing._late_runs import Request
 from skprob.preprocessing._runs import Archive

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from skprob._time import Duration, as_times, check_same_clock, duration_seconds, to_seconds
+from skprob._data.time import Duration, as_times, check_same_clock, duration_seconds, to_seconds
 
 Cutoff = Duration | dt.time | dt.datetime | Callable[[pd.DatetimeIndex], Any]
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from skprob._time import HOUR, to_seconds
-from skprob._warnings import warn
+from skprob._data.time import HOUR, to_seconds
+from skprob._runtime.warnings import warn
 from skprob.preprocessing._runs import Archive
 
 _DAY = 24 * HOUR

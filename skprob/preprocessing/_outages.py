@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from skprob._containers import as_pandas
-from skprob._time import (
+from skprob._data.containers import as_pandas
+from skprob._data.time import (
     Duration,
     as_times,
     check_same_clock,
@@ -17,8 +17,8 @@ from skprob._time import (
     row_times,
     to_seconds,
 )
-from skprob._validation import FloatArray, as_floats, check_finite, check_same_order
-from skprob._warnings import warn
+from skprob._data.validation import FloatArray, as_floats, check_finite, check_same_order
+from skprob._runtime.warnings import warn
 from skprob.preprocessing._cutoff import Cutoff, cutoff_seconds, in_timezone
 
 _ELEXON_NAMES = {

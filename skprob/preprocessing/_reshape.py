@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from skprob._containers import as_pandas, column_or_level
-from skprob._tables import DAY_HOURS
-from skprob._tables._wide import (
+from skprob._data.containers import as_pandas, column_or_level
+from skprob._data.tables import (
+    DAY_HOURS,
     day_lengths,
     existing_leads,
     lead_level,
@@ -17,8 +17,8 @@ from skprob._tables._wide import (
     wide_leads,
     wide_starts,
 )
-from skprob._time import as_times, midnights, row_times, time_columns
-from skprob._validation import as_floats, check_choice, check_finite, check_memory
+from skprob._data.time import as_times, midnights, row_times, time_columns
+from skprob._data.validation import as_floats, check_choice, check_finite, check_memory
 
 
 def to_wide(

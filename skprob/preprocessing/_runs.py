@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from skprob._containers import column_or_level
-from skprob._time import HOUR, ISSUE_NAMES, as_times, check_same_clock, to_seconds
-from skprob._winds import parse_name
+from skprob._data.containers import column_or_level
+from skprob._data.time import HOUR, ISSUE_NAMES, as_times, check_same_clock, to_seconds
+from skprob._data.winds import parse_name
 from skprob.preprocessing._timeline import listed
 
 _ROUNDING = 1e-5  # Seconds.

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from skprob._containers import column_or_level
-from skprob._time import GAP, HOUR, run_starts, to_seconds
+from skprob._data.containers import column_or_level
+from skprob._data.time import GAP, HOUR, run_starts, to_seconds
 
 _COARSEST = 6 * HOUR  # The widest spacing of a weather model's output that is interpolated.
 

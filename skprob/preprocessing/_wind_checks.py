@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from skprob._experience import MISSING, OUT_OF_RANGE, is_rare
-from skprob._pickling import VersionedPickle
-from skprob._time import HOUR
-from skprob._warnings import warn
-from skprob._winds import Wind, looks_like_wind, read_column
+from skprob._data.experience import MISSING, OUT_OF_RANGE, is_rare
+from skprob._data.time import HOUR
+from skprob._data.winds import Wind, looks_like_wind, read_column
+from skprob._runtime.pickling import VersionedPickle
+from skprob._runtime.warnings import warn
 from skprob.preprocessing._timeline import RowTimes
 
 # How far weather alone takes the mean speed of so many hours from that of the training rows, as

@@ -10,10 +10,9 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skprob._experience import ERRATIC, WARNED
-from skprob._pickling import VersionedPickle
-from skprob._tables import Table, check_table, column_positions
-from skprob._time import (
+from skprob._data.experience import ERRATIC, WARNED
+from skprob._data.tables import Table, check_table, column_positions
+from skprob._data.time import (
     HOUR,
     Duration,
     duration_hours,
@@ -22,9 +21,10 @@ from skprob._time import (
     row_times,
     time_columns,
 )
-from skprob._validation import check_choice
-from skprob._warnings import one_warning
-from skprob._winds import choose_main, describe_wind, find_winds, hub_winds
+from skprob._data.validation import check_choice
+from skprob._data.winds import choose_main, describe_wind, find_winds, hub_winds
+from skprob._runtime.pickling import VersionedPickle
+from skprob._runtime.warnings import one_warning
 from skprob.preprocessing import _wind_formulas as formulas
 from skprob.preprocessing._timeline import RowTimes, listed
 from skprob.preprocessing._wind_checks import WindClimate, warn_of_radians, warn_of_unread_winds
@@ -353,7 +353,7 @@ class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
             return self._climate.check(known, times, self._winds)
         return []
 
-    def _migrate(self, state: dict[str, Any], version: int) -> None:
+    def _migrate_from_1(self, state: dict[str, Any]) -> None:
         if "_winds" in state:
             state["_climate"], state["_widest"] = None, {}
             state["_rounds"] = False  # The model behind it may have learned the errors.

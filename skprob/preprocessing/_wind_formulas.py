@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from skprob._time import GAP, HOUR, typical_step
-from skprob._warnings import warn
-from skprob._winds import Wind
+from skprob._data.time import GAP, HOUR, typical_step
+from skprob._data.winds import Wind
+from skprob._runtime.warnings import warn
 from skprob.preprocessing._timeline import RowTimes, Timeline
 
 _CALM = 0.1  # Floor on speeds in the shear, which is a ratio.

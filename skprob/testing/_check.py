@@ -4,8 +4,8 @@ import warnings
 from collections.abc import Collection
 from typing import Any
 
-from skprob._validation import check_choice
-from skprob._warnings import ForecastWarning
+from skprob._data.validation import check_choice
+from skprob._runtime.warnings import ForecastWarning
 from skprob.base import check_forecaster as check_has_distribution
 from skprob.base import final_estimator, seeded
 from skprob.testing._guards import GUARDS

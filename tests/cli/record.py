@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 
 import pandas as pd
 
-from skprob._pickling import FORMAT_VERSION
+from skprob._runtime.pickling import FORMAT_VERSION
 from skprob.cli._model_file import FORMAT
 from tests.cli.farms import issued, run_line, simulate
 

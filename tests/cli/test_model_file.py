@@ -58,7 +58,7 @@ def test_values_come_back_through_json():
     [
         ["object", "pathlib", "Path", ["dict"]],
         ["object", "skprob.operation._wind_farm", "BaseEstimator", ["dict"]],
-        ["object", "skprob._warnings", "warn", ["dict"]],
+        ["object", "skprob._runtime.warnings", "warn", ["dict"]],
         ["object", "skprob.cli._job", "Job", ["dict"]],
         ["print", "text"],
     ],

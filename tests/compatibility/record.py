@@ -2,7 +2,7 @@
 
 import sys
 
-from skprob._pickling import FORMAT_VERSION
+from skprob._runtime.pickling import FORMAT_VERSION
 from tests.compatibility import public_api, specimens
 
 

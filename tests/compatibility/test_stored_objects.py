@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import BaseEstimator, clone
 from sklearn.model_selection import GridSearchCV
 
-from skprob._pickling import FORMAT_VERSION
+from skprob._runtime.pickling import FORMAT_VERSION
 from skprob.base import ForecasterMixin
 from skprob.copulas import Copula, VineCopula
 from skprob.distributions import Distribution, Forecast

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sklearn.base import BaseEstimator
 
-from skprob._tables import check_table
+from skprob._data.tables import check_table
 from skprob.operation._learner import LearnsByTimestamp, check_measurements
 from skprob.operation._stored_table import StoredTable
 

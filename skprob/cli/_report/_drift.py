@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 from scipy.stats import binom
 
-from skprob._files.problems import quote
+from skprob._runtime.problems import quote
 from skprob.cli._report._verified import Verified
 
 _WINDOWS = (7, 14, 30)

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from skprob._date_axis import format_dates
-from skprob._files.writing import write_atomically
-from skprob._version import __version__
+from skprob._data.date_axis import format_dates
+from skprob._runtime.version import __version__
+from skprob._runtime.writing import write_atomically
 from skprob.cli._charts import new_axes, render
 from skprob.cli._console import Notes, say
 from skprob.cli._job import named_files

@@ -10,7 +10,7 @@ from tqdm import tqdm
 
 from skprob._kernels.tree_growing import Grower
 from skprob._kernels.tree_losses import huber_descents, leaf_quantiles, pinball_descents
-from skprob._parallel import map_threads
+from skprob._runtime.parallel import map_threads
 from skprob.forecasters._gbt._binning import Bins
 from skprob.forecasters._gbt._settings import TreeSettings
 from skprob.forecasters._gbt._splits import CATEGORICAL, SPLIT

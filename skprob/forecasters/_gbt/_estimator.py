@@ -12,11 +12,9 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags, check_scalar
 from sklearn.utils.validation import check_is_fitted
 
-from skprob._folds import list_folds
-from skprob._parallel import map_row_chunks
-from skprob._tables import Table, as_table, check_features, row_index, take_rows
-from skprob._time import row_hours, row_times, time_order
-from skprob._validation import (
+from skprob._data.tables import Table, as_table, check_features, row_index, take_rows
+from skprob._data.time import row_hours, row_times, time_order
+from skprob._data.validation import (
     PERCENTILES,
     Bounds,
     Seed,
@@ -29,7 +27,9 @@ from skprob._validation import (
     find_support,
     weights_or_ones,
 )
-from skprob._warnings import held_warnings
+from skprob._online.folds import list_folds
+from skprob._runtime.parallel import map_row_chunks
+from skprob._runtime.warnings import held_warnings
 from skprob.base import ForecasterMixin
 from skprob.distributions import Quantiles
 from skprob.forecasters._gbt._boosting import Training
@@ -195,7 +195,7 @@ class QuantileGBT(ForecasterMixin, BaseEstimator):
         return self
 
     def _fit_out_of_fold(self, X: Any, y: ArrayLike, sample_weight: Any = None) -> OutOfFold | None:
-        """Fit, and forecast every row without its fold; see `skprob._handover`."""
+        """Fit, and forecast every row without its fold; see `skprob.model_selection`."""
         # A user's folds may shuffle, and a subclass may forecast in another way.
         in_blocks = self.cv is None or isinstance(self.cv, Integral)
         if self.strategy != "joint" or not in_blocks or type(self) is not QuantileGBT:

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
-from skprob._parallel import row_chunks
-from skprob._pickling import VersionedPickle
+from skprob._runtime.parallel import row_chunks
+from skprob._runtime.pickling import VersionedPickle
 from skprob.distributions import Quantiles
 
 _SCORES = np.linspace(-3.6, 3.6, 97)  # The normal scores of the levels in the table.

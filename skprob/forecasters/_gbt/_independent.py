@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from skprob._pickling import VersionedPickle
+from skprob._runtime.pickling import VersionedPickle
 from skprob.forecasters._gbt._binning import Bins
 from skprob.forecasters._gbt._boosting import Booster, Training, Trees, boost_quantile, side_by_side
 from skprob.forecasters._gbt._settings import TreeSettings

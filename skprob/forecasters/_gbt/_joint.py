@@ -8,8 +8,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from skprob._parallel import map_row_chunks, map_threads
-from skprob._pickling import VersionedPickle
+from skprob._runtime.parallel import map_row_chunks, map_threads
+from skprob._runtime.pickling import VersionedPickle
 from skprob.forecasters._gbt._binning import Bins
 from skprob.forecasters._gbt._boosting import Booster, Training, Trees, boost_huber, side_by_side
 from skprob.forecasters._gbt._first_guess import FirstGuess

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
 from skprob._kernels.vector_leaves import add_leaves, project_descents, sum_descents
-from skprob._pickling import VersionedPickle
+from skprob._runtime.pickling import VersionedPickle
 from skprob.forecasters._gbt._binning import Bins
 from skprob.forecasters._gbt._boosting import Booster
 from skprob.forecasters._gbt._settings import TreeSettings
@@ -71,7 +71,7 @@ class Refinement(VersionedPickle):
         noise = float(np.cov(quantiles[:, len(_KNOTS) // 2], aweights=weights, bias=True))
         self.knots, self.start = _KNOTS, _KNOTS * (1 + min(_WIDENING * noise, _MOST_WIDENING))
 
-    def _migrate(self, state: dict[str, Any], version: int) -> None:
+    def _migrate_from_1(self, state: dict[str, Any]) -> None:
         if "vectors" in state:
             trees, vectors = state["trees"], state.pop("vectors")
             # LightGBM's text may end in trees without a split, which have no vectors.

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skprob._kernels.tree_walking import add_leaf_values
-from skprob._pickling import VersionedPickle
+from skprob._runtime.pickling import VersionedPickle
 from skprob.forecasters._gbt._splits import read_lightgbm
 
 
@@ -29,7 +29,7 @@ class Trees(VersionedPickle):
         self.left_categories, self.values = left_categories, values
         self.sizes, self.gains = sizes, gains
 
-    def _migrate(self, state: dict[str, Any], version: int) -> None:
+    def _migrate_from_1(self, state: dict[str, Any]) -> None:
         if "text" in state:
             state.update(read_lightgbm(state.pop("text")))
 

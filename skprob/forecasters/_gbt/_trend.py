@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize
 from scipy.special import expit
 
-from skprob._pickling import VersionedPickle
+from skprob._runtime.pickling import VersionedPickle
 from skprob.forecasters._gbt._boosting import Training
 
 _PENALTY = 0.07

@@ -9,9 +9,9 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags, check_scalar
 from sklearn.utils.validation import check_is_fitted
 
-from skprob._tables import Table, as_table, check_features, one_hot, row_index, take_rows
-from skprob._time import row_hours, row_times
-from skprob._validation import (
+from skprob._data.tables import Table, as_table, check_features, one_hot, row_index, take_rows
+from skprob._data.time import row_hours, row_times
+from skprob._data.validation import (
     PERCENTILES,
     Bounds,
     FloatArray,
@@ -130,7 +130,7 @@ class TemporalNetwork(ForecasterMixin, BaseEstimator):
         return self
 
     def _fit_out_of_fold(self, X: Any, y: ArrayLike, sample_weight: Any = None) -> OutOfFold | None:
-        """Fit, and forecast every row without its fold; see `skprob._handover`."""
+        """Fit, and forecast every row without its fold; see `skprob.model_selection`."""
         table = as_table(X)
         target = check_target(y, table, multi_output=True, sample_weight=sample_weight)
         weights = weights_or_ones(sample_weight, table) * ~np.isnan(target[:, 0])

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from skprob._validation import IntArray
+from skprob._data.validation import IntArray
 
 # The head gives a location, the spread on either side, and a further spread in either tail.
 HEAD_START = (-0.7, 0.0, 0.0, -2.0, -2.0)

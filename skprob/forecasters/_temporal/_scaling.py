@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from skprob._pickling import VersionedPickle
-from skprob._validation import Bounds, FloatArray, find_support
+from skprob._data.validation import Bounds, FloatArray, find_support
+from skprob._runtime.pickling import VersionedPickle
 
 _MOST_DEVIATIONS = 4
 _HARMONICS = np.arange(1, 5)

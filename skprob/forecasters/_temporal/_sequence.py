@@ -5,9 +5,9 @@ from typing import NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from skprob._tables import Table, row_index
-from skprob._time import HOUR, LEAD_NAME, holds_times, row_times, run_starts, to_seconds
-from skprob._validation import FloatArray, IntArray
+from skprob._data.tables import Table, row_index
+from skprob._data.time import HOUR, LEAD_NAME, holds_times, row_times, run_starts, to_seconds
+from skprob._data.validation import FloatArray, IntArray
 
 
 class Sequences(NamedTuple):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from skprob._validation import IntArray
+from skprob._data.validation import IntArray
 from skprob.forecasters._temporal import _layers as layers
 
 _BATCH_ROWS = 256

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from skprob._files.problems import quote
+from skprob._runtime.problems import quote
 from skprob.io._weather._grids import blend
 from skprob.io._weather._join import TURN, merge_rows
 from skprob.io._weather._keys import find_keys, key_columns

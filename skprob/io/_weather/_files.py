@@ -17,8 +17,8 @@ from typing import Any
 
 import pandas as pd
 
-from skprob._files.problems import TableError, listing
-from skprob._optional import import_extra
+from skprob._runtime.optional import import_extra
+from skprob._runtime.problems import TableError, listing
 from skprob.io._weather._datasets import read_datasets
 from skprob.io._weather._grib import open_grib
 from skprob.io._weather._open_meteo import is_open_meteo, open_open_meteo

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from skprob._optional import import_extra
+from skprob._runtime.optional import import_extra
 from skprob.io._weather._datasets import GROUND_LEVELS
 from skprob.io._weather._request import Reading, Request
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from skprob._sites import EARTH_RADIUS
-from skprob._validation import FloatArray
+from skprob._data.sites import EARTH_RADIUS
+from skprob._data.validation import FloatArray
 from skprob.io._weather._request import RequestError
 
 # Services answer with the nearest point of their grid, which at half a degree is this far at most.

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from skprob._files.problems import listing, quote, warn
+from skprob._runtime.problems import listing, quote, warn
 from skprob.io._weather._keys import KEYS
 from skprob.io._weather._request import RequestError
 

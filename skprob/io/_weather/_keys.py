@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 from pandas.api.types import is_datetime64_any_dtype, is_numeric_dtype, is_timedelta64_dtype
 
-from skprob._files.names import find_column
-from skprob._files.problems import TableError, listing, quote
+from skprob._data.names import find_column
+from skprob._runtime.problems import TableError, listing, quote
 from skprob.io._weather._request import Request
 
 KEYS: tuple[str, ...] = ("model", "site", "member", "issue_time", "time")

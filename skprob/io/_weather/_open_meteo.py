@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from skprob._files.problems import TableError, listing
+from skprob._runtime.problems import TableError, listing
 from skprob.io._weather._request import Reading
 
 _BLOCKS = ("minutely_15", "hourly", "current", "current_weather")

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from skprob._files.problems import listing
-from skprob._sites import PLACE
-from skprob._validation import FloatArray
+from skprob._data.sites import PLACE
+from skprob._data.validation import FloatArray
+from skprob._runtime.problems import listing
 from skprob.io._weather import _grids
 from skprob.io._weather._grids import Stencil
 from skprob.io._weather._request import Request, RequestError, match_names

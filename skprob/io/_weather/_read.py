@@ -8,10 +8,10 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from skprob import _warnings
-from skprob._files.problems import TableError, listing, warn
-from skprob._parallel import run_tasks
-from skprob._validation import check_choice
+from skprob._data.validation import check_choice
+from skprob._runtime import warnings as _warnings
+from skprob._runtime.parallel import run_tasks
+from skprob._runtime.problems import TableError, listing, warn
 from skprob.io._read import read_table
 from skprob.io._weather._files import list_sources, read_source
 from skprob.io._weather._join import TURN, merge_rows, turn_to_north

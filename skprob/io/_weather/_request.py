@@ -8,9 +8,9 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from skprob._files.names import fold
-from skprob._files.problems import TableError
-from skprob._sites import PLACE, check_sites
+from skprob._data.names import fold
+from skprob._data.sites import PLACE, check_sites
+from skprob._runtime.problems import TableError
 
 METHODS = ("nearest", "bilinear", "mean")
 UNNAMED = "the site"

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_datetime64_any_dtype
 
-from skprob._files.problems import TableError, TableWarning, listing, quote
-from skprob._sites import PLACE
+from skprob._data.sites import PLACE
+from skprob._runtime.problems import TableError, TableWarning, listing, quote
 from skprob.io._read import read_table
 from skprob.io._weather import _grids
 from skprob.io._weather._join import merge_rows

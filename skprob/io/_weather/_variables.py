@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from skprob._files.problems import TableError, quote
-from skprob._validation import FloatArray
+from skprob._data.validation import FloatArray
+from skprob._runtime.problems import TableError, quote
 
 _SPELLINGS = {
     "u": r"u|ua|ugrd|uwnd|uwind|windu(component)?|ucomponentofwind|eastwardwind|xwind",

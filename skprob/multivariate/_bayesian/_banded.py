@@ -7,8 +7,8 @@ to ``t`` of the lower triangular ``R`` with precision ``K = R.T @ R``.
 
 import numpy as np
 
+from skprob._data.validation import FloatArray
 from skprob._kernels import banded
-from skprob._validation import FloatArray
 
 
 def scatter_band(rows: FloatArray, weights: FloatArray, width: int) -> FloatArray:

@@ -16,10 +16,9 @@ from sklearn.utils import Tags, check_scalar
 from sklearn.utils.validation import check_is_fitted
 from tqdm import tqdm
 
-from skprob._parallel import map_row_chunks
-from skprob._tables import Column, Table, as_table, check_features, row_index
-from skprob._time import time_order
-from skprob._validation import (
+from skprob._data.tables import Column, Table, as_table, check_features, row_index
+from skprob._data.time import time_order
+from skprob._data.validation import (
     Bounds,
     FloatArray,
     Seed,
@@ -31,7 +30,8 @@ from skprob._validation import (
     check_weights,
     draw_seed,
 )
-from skprob._warnings import users_level
+from skprob._runtime.parallel import map_row_chunks
+from skprob._runtime.warnings import users_level
 from skprob.base import ForecasterMixin
 from skprob.distributions import Scenarios
 from skprob.multivariate._bayesian._banded import correlate, marginal_scales, mean_precision
@@ -269,7 +269,7 @@ class BayesianTrajectoryForecaster(ForecasterMixin, BaseEstimator):
             ]
         )
 
-    def _migrate(self, state: dict[str, Any], version: int) -> None:
+    def _migrate_from_1(self, state: dict[str, Any]) -> None:
         if "coef_draws_" in state:
             state.update(error_profile_=None, speed_smoothing_=0.0, smoothing_=0.0, damping_=0.0)
 

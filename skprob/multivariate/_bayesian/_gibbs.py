@@ -7,8 +7,8 @@ from scipy.linalg import cholesky_banded
 from scipy.linalg.blas import dtbsv
 from scipy.special import ndtr, ndtri
 
+from skprob._data.validation import FloatArray
 from skprob._kernels import banded
-from skprob._validation import FloatArray
 from skprob.multivariate._bayesian._banded import (
     draw_g_wishart,
     precision_band,

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from skprob._validation import FloatArray
+from skprob._data.validation import FloatArray
 from skprob.multivariate._smoothing import along_leads, match_roughness
 
 # From a smoothing and a damping to paths of the training rows, (n_rows, n_scenarios, n_leads).

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import log_ndtr
 
-from skprob._validation import FloatArray
+from skprob._data.validation import FloatArray
 
 _KNOT_LEVELS = np.linspace(0.03, 0.97, 7)
 # The pull of each knot towards the regression's own errors, in runs.

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skprob._tables import DAY_HOURS, Table, column_names, existing_leads
-from skprob._validation import FloatArray, check_finite
+from skprob._data.tables import DAY_HOURS, Table, column_names, existing_leads
+from skprob._data.validation import FloatArray, check_finite
 from skprob.multivariate._marginals import output_columns
 from skprob.multivariate._smoothing import along_leads
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import minimize
 
-from skprob._parallel import map_threads
-from skprob._validation import FloatArray
+from skprob._data.validation import FloatArray
+from skprob._runtime.parallel import map_threads
 
 LEVELS = np.concatenate([[0.001, 0.005, 0.02], np.arange(1, 20) / 20, [0.98, 0.995, 0.999]])
 TERMS = ["constant", "quantile", "quantile^2", "distance", "distance * quantile"]

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from skprob._data.validation import FloatArray
 from skprob._kernels import coupling
-from skprob._validation import FloatArray
 
 
 def member_quantiles(values: FloatArray, levels: FloatArray) -> FloatArray:

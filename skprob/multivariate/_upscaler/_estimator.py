@@ -14,10 +14,10 @@ from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from skprob._sites import check_sites, site_distances
-from skprob._tables import Column, check_table, column_names, row_index, take_rows
-from skprob._time import time_order
-from skprob._validation import (
+from skprob._data.sites import check_sites, site_distances
+from skprob._data.tables import Column, check_table, column_names, row_index, take_rows
+from skprob._data.time import time_order
+from skprob._data.validation import (
     FloatArray,
     Seed,
     check_choice,
@@ -267,7 +267,7 @@ class CopulaUpscaler(ForecasterMixin, BaseEstimator):
         ]
         return float(np.mean(scores))
 
-    def _migrate(self, state: dict[str, Any], version: int) -> None:
+    def _migrate_from_1(self, state: dict[str, Any]) -> None:
         state["_changing"] = {}
 
     def _check_parameters(self) -> bool:

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from skprob._parallel import map_row_chunks
-from skprob._sites import EARTH_RADIUS, PLACE
-from skprob._validation import FloatArray
+from skprob._data.sites import EARTH_RADIUS, PLACE
+from skprob._data.validation import FloatArray
+from skprob._runtime.parallel import map_row_chunks
 
 _N_WAVES = 1000
 _SHORTEST_SCALE = 1e-3  # km

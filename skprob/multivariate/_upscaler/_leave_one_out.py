@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from skprob._parallel import map_threads, row_chunks
-from skprob._validation import FloatArray, IntArray, widest_bounds
+from skprob._data.validation import FloatArray, IntArray, widest_bounds
+from skprob._runtime.parallel import map_threads, row_chunks
 from skprob.distributions import Quantiles
 from skprob.model_selection import OutOfFold
 from skprob.multivariate._upscaler._calibration import LEVELS, Cases, calibrated, fit_calibration

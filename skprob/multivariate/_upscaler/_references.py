@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from skprob._tables import (
+from skprob._data.tables import (
     Table,
     column_names,
     column_positions,
@@ -16,7 +16,7 @@ from skprob._tables import (
     take_columns,
     take_rows,
 )
-from skprob._validation import IntArray
+from skprob._data.validation import IntArray
 from skprob.base import predict_dist
 from skprob.distributions import Distribution, Samples
 

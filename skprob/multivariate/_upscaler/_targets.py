@@ -8,11 +8,11 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import softmax
 
+from skprob._data.sites import site_distances
+from skprob._data.validation import FloatArray, IntArray
 from skprob._numerics.correlation import fit_length_scale, pair_correlations, pair_sums
-from skprob._parallel import row_chunks
-from skprob._sites import site_distances
-from skprob._validation import FloatArray, IntArray
-from skprob._warnings import warn
+from skprob._runtime.parallel import row_chunks
+from skprob._runtime.warnings import warn
 from skprob.multivariate._upscaler._calibration import calibrated
 from skprob.multivariate._upscaler._coupling import couple, member_quantiles
 

@@ -5,7 +5,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.optimize import nnls
 
-from skprob._validation import FloatArray
+from skprob._data.validation import FloatArray
 
 _ROWS_IN_A_BIN = 20
 _MOST_BINS = 30

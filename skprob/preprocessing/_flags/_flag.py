@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from skprob._containers import as_pandas
-from skprob._time import check_same_clock, row_hours, row_times, time_columns
-from skprob._validation import FloatArray, as_floats, check_same_order
-from skprob._winds import find_winds, hub_winds
+from skprob._data.containers import as_pandas
+from skprob._data.time import check_same_clock, row_hours, row_times, time_columns
+from skprob._data.validation import FloatArray, as_floats, check_same_order
+from skprob._data.winds import find_winds, hub_winds
 from skprob.preprocessing._flags._curve import PowerCurve, blend_speeds
 from skprob.preprocessing._flags._events import find_held, find_stops
 from skprob.preprocessing._flags._meter import Meter

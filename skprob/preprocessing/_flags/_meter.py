@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from skprob._validation import FloatArray
+from skprob._data.validation import FloatArray
 
 _IDLE = 0.005  # Of full output.
 _FIRST_HOURS = 30 * 24  # Long enough for a farm to show its full output.

@@ -1,0 +1,1 @@
+"""Time, the keys of rows, tables and their checks, sites, and winds by name."""

@@ -1,0 +1,59 @@
+"""Feature tables: checking them, and picking their columns, rows and times."""
+
+from skprob._data.tables._columns import (
+    column_names,
+    column_positions,
+    feature_positions,
+    finite_column,
+    numeric_column,
+    take_columns,
+    without_times,
+)
+from skprob._data.tables._features import check_features, check_numbers, one_hot
+from skprob._data.tables._table import (
+    Column,
+    Table,
+    as_table,
+    check_table,
+    row_index,
+    take_rows,
+    with_times,
+)
+from skprob._data.tables._wide import (
+    DAY_HOURS,
+    day_lengths,
+    existing_leads,
+    lead_level,
+    to_hours,
+    wide_ends,
+    wide_leads,
+    wide_starts,
+)
+
+__all__ = [
+    "DAY_HOURS",
+    "Column",
+    "Table",
+    "as_table",
+    "check_features",
+    "check_numbers",
+    "check_table",
+    "column_names",
+    "column_positions",
+    "day_lengths",
+    "existing_leads",
+    "feature_positions",
+    "finite_column",
+    "lead_level",
+    "numeric_column",
+    "one_hot",
+    "row_index",
+    "take_columns",
+    "take_rows",
+    "to_hours",
+    "wide_ends",
+    "wide_leads",
+    "wide_starts",
+    "with_times",
+    "without_times",
+]

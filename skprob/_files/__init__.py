@@ -1,1 +1,0 @@
-"""What the readers, the writers and the command share about users' files."""

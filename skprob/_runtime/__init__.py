@@ -1,0 +1,1 @@
+"""Threads, warnings, pickling, optional imports and the writing of files."""

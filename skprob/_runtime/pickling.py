@@ -1,0 +1,43 @@
+"""The format version that every pickled estimator and distribution carries."""
+
+from inspect import Parameter, signature
+from typing import Any
+
+FORMAT_VERSION = 3
+_KEY = "_skprob_format"
+
+
+class VersionedPickle:
+    """Stamps pickles with the format version, converts older ones and refuses later ones.
+
+    A class converts what it stores itself in ``_migrate_from_N(self, state)``, which changes a
+    state of format N in place to one of format N + 1. The hooks of its bases have run already.
+    """
+
+    def __getstate__(self) -> dict[str, Any]:
+        state: Any = super().__getstate__()
+        return {**(state or {}), _KEY: FORMAT_VERSION}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        version = state.pop(_KEY)
+        if version > FORMAT_VERSION:
+            raise ValueError(
+                f"This {type(self).__name__} was saved in format {version}, and this skprob "
+                f"reads formats up to {FORMAT_VERSION}. Upgrade skprob."
+            )
+        for older in range(version, FORMAT_VERSION):
+            for cls in reversed(type(self).__mro__):
+                if convert := vars(cls).get(f"_migrate_from_{older}"):
+                    convert(self, state)
+        self.__dict__.update(self._newer_parameters(state) | state)
+
+    def _newer_parameters(self, state: dict[str, Any]) -> dict[str, Any]:
+        """The defaults of the parameters that an estimator has gained since it was stored."""
+        if not hasattr(type(self), "get_params"):
+            return {}
+        return {
+            name: parameter.default
+            for name, parameter in signature(type(self).__init__).parameters.items()
+            if name not in state and parameter.default is not Parameter.empty
+        }
