@@ -206,12 +206,19 @@ class PortfolioForecaster(LearnsByTimestamp, BaseEstimator):
         order = np.argsort(np.concatenate([own for _, own, _ in models]))
         return (concat(parts)[order] if len(parts) > 1 else parts[0]).with_index(row_index(table))
 
-    def predict_total(self, X: Any, names: Iterable[Hashable] | None = None) -> Samples:
+    def predict_total(
+        self,
+        X: Any,
+        names: Iterable[Hashable] | None = None,
+        *,
+        forecast: Distribution | None = None,
+    ) -> Samples:
         """The distribution of the sum of all farms, or of those in `names`, at each time.
 
         Its index is the times in rising order, or ``(issue_time, time)`` where runs overlap.
+        If you have the `forecast` of the rows of `X` already, pass it to save making it again.
         """
-        layout = self._layout(X, names)
+        layout = self._layout(X, names, forecast)
         moment, index = moments(layout.times, layout.runs)
         check_memory((len(index), self.n_scenarios), "Forecast a shorter period at a time.")
         rng = np.random.default_rng(self._seed)
@@ -224,8 +231,16 @@ class PortfolioForecaster(LearnsByTimestamp, BaseEstimator):
         # In order, the members of two hours cannot be mistaken for paths.
         return Samples(np.sort(total), index=index)
 
-    def predict_scenarios(self, X: Any, names: Iterable[Hashable] | None = None) -> Scenarios:
+    def predict_scenarios(
+        self,
+        X: Any,
+        names: Iterable[Hashable] | None = None,
+        *,
+        forecast: Distribution | None = None,
+    ) -> Scenarios:
         """Paths of all farms, or of those in `names`, through all the times of `X`.
+
+        A given `forecast` of the rows of `X` takes the place of `predict_dist`.
 
         Returns
         -------
@@ -233,7 +248,7 @@ class PortfolioForecaster(LearnsByTimestamp, BaseEstimator):
             One row, labelled with the first time, whose outputs are ``(site, hours later)``, or
             the hours alone for a table with no farms. Where runs overlap, a row for each run.
         """
-        layout = self._layout(X, names)
+        layout = self._layout(X, names, forecast)
         first = layout.times[[layout.times.argmin()]].rename("start")
         starts = first.repeat(len(layout.times)) if layout.runs is None else layout.runs
         run, index = starts.factorize(sort=True)
@@ -288,17 +303,21 @@ class PortfolioForecaster(LearnsByTimestamp, BaseEstimator):
             rows = update.rows.take(own)
             Update(part, rows, update.is_due[own], update.is_new[own]).pass_to(model)
 
-    def _layout(self, X: Any, names: Any) -> _Layout:
+    def _layout(self, X: Any, names: Any, forecast: Distribution | None) -> _Layout:
         check_is_fitted(self, "estimators_")
         check_scalar(self.n_scenarios, "n_scenarios", Integral, min_val=1)
         table = self._check_table(X)
+        if forecast is not None and len(forecast) != len(table):
+            raise ValueError(f"forecast has {len(forecast)} rows, and X has {len(table)}.")
         sites, expected = read_sites(table, self._site), self._farms
         if names is not None:
             listed = list(names) if pd.api.types.is_list_like(names) else [names]
             expected = site_names(pd.Index(listed)).tolist()
             if not expected or not set(expected) <= set(sites.tolist()):
                 raise ValueError(f"names must be among {np.unique(sites).tolist()}; got {listed}.")
-            table, sites = (take_rows(each, np.isin(sites, expected)) for each in (table, sites))
+            asked = np.isin(sites, expected)
+            table, sites = take_rows(table, asked), sites[asked]
+            forecast = None if forecast is None else forecast[asked]
         times = row_times(table)
         if times is None:
             raise ValueError("Totals and scenarios need each row's time. Give X a column 'time'.")
@@ -307,8 +326,10 @@ class PortfolioForecaster(LearnsByTimestamp, BaseEstimator):
         labels = farms if self._site is None else site_values(table, self._site)[first]
         with one_warning():
             warn_of_gaps(sites, moments(times, runs)[0], expected)
-            forecast = self.predict_dist(table).with_index(None)
-        return _Layout(forecast, farms.tolist(), labels.tolist(), site, times, runs)
+            forecast = self.predict_dist(table) if forecast is None else forecast
+        return _Layout(
+            forecast.with_index(None), farms.tolist(), labels.tolist(), site, times, runs
+        )
 
     def __sklearn_tags__(self) -> Tags:
         return inherit_tags(super().__sklearn_tags__(), self.estimator)
