@@ -43,6 +43,13 @@ class ForecasterMixin(VersionedPickle, RegressorMixin):
     and requests ``quantiles`` and ``sample_weight`` for scikit-learn's metadata routing. Each call
     of ``fit``, ``partial_fit`` or ``predict_dist`` gives one ``ForecastWarning`` at most.
 
+    A forecaster that makes folds of its own may add ``fit_out_of_fold(X, y, sample_weight=None)``,
+    which wrappers and ensembles then call in place of fitting it once for each fold. It fits as
+    ``fit`` does, with NaN in `y` for not measured. It returns an
+    :class:`~skprob.model_selection.OutOfFold` whose forecasts have not seen their own block of
+    time, or None to decline. Set ``takes_unmeasured = True`` on the class if ``fit`` also takes
+    NaN in `y`; otherwise wrappers leave those rows out.
+
     See Also
     --------
     predict_dist : Gets the forecast through pipelines and searches.
@@ -50,10 +57,11 @@ class ForecasterMixin(VersionedPickle, RegressorMixin):
 
     __metadata_request__predict: ClassVar = {"quantiles": True}
     __metadata_request__fit: ClassVar = {"sample_weight": True}
+    takes_unmeasured: ClassVar[bool] = False
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         for name, method in list(vars(cls).items()):
-            if isfunction(method) and name == "fit":
+            if isfunction(method) and name in ("fit", "fit_out_of_fold"):
                 setattr(cls, name, learning(method))
             elif isfunction(method) and name in ("partial_fit", "predict_dist", "predict_total"):
                 setattr(cls, name, one_warning()(method))

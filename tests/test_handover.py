@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
+from sklearn.base import BaseEstimator
 from sklearn.compose import make_column_transformer
 from sklearn.feature_selection import SelectKBest
 from sklearn.model_selection import KFold
@@ -17,9 +18,11 @@ from skprob import (
     WindFeatures,
     predict_dist,
 )
+from skprob.base import ForecasterMixin
+from skprob.distributions import Samples
 from skprob.forecasters._gbt._joint import JointQuantiles
 from skprob.metrics import pinball_loss
-from skprob.model_selection import handed_over, out_of_fold
+from skprob.model_selection import OutOfFold, handed_over, out_of_fold
 
 
 def trees(**params):
@@ -97,3 +100,45 @@ def test_a_wrapper_grows_the_trees_once(wrap, monkeypatch):
     )
     wrap(make_pipeline(WindFeatures(), trees())).fit(*hours())
     assert len(fits) == 1
+
+
+class Halves(ForecasterMixin, BaseEstimator):
+    """A user's forecaster, whose own folds are the two halves of its rows."""
+
+    def fit(self, X, y, sample_weight=None):
+        self.past_ = np.asarray(y)[~np.isnan(y)]
+        return self
+
+    def predict_dist(self, X):
+        return Samples(np.tile(self.past_, (len(X), 1)))
+
+    def halves(self, X, y, sample_weight=None):
+        self.fit(X, y)
+        other_half = np.repeat(np.reshape(y, (2, -1))[::-1], len(y) // 2, axis=0)
+        return OutOfFold(np.arange(len(y)), Samples(other_half), [])
+
+
+class HandsOver(Halves):
+    fit_out_of_fold = Halves.halves
+
+
+class HandsOverByTheOldName(Halves):
+    _fit_out_of_fold = Halves.halves
+
+
+@pytest.mark.parametrize("kind", [HandsOver, HandsOverByTheOldName])
+def test_a_users_forecaster_hands_over_its_folds(kind):
+    X, _ = hours()
+    y = np.repeat([1.0, 3.0], 200)
+    found = out_of_fold(make_pipeline(WindFeatures(), kind()), X, y, refit=True)
+    assert_array_equal(found.forecast.median(), y[::-1])
+    assert found.forecast.index.equals(X.index)
+    assert found.estimators[0].predict(X[:1]) == pytest.approx(2)
+
+
+@pytest.mark.parametrize("method", ["fit", "predict_dist"])
+def test_a_subclass_that_works_otherwise_is_fitted_fold_by_fold(method):
+    def otherwise(self, *arguments):
+        return getattr(HandsOver, method)(self, *arguments)
+
+    assert handed_over(type("Child", (HandsOver,), {method: otherwise})(), *hours()) is None

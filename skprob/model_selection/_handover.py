@@ -1,9 +1,4 @@
-"""Taking out-of-fold forecasts from a forecaster that makes folds of its own anyway.
-
-Such a forecaster has ``_fit_out_of_fold(X, y, sample_weight)``. It fits as ``fit`` does, with NaN
-in `y` for not measured, and returns an ``OutOfFold``. Its folds are blocks of time, which keep
-the rows of one valid time together. It may return None instead, and is then left unfitted.
-"""
+"""Taking out-of-fold forecasts from a forecaster that has ``fit_out_of_fold``."""
 
 from typing import Any
 
@@ -41,7 +36,7 @@ def handed_over(
         times = row_times(X)
     if times is not None and not _same_folds(times, row_times(features)):
         return None
-    unseen = final._fit_out_of_fold(features, y, weights)
+    unseen = getattr(final, _handover_method(type(final)))(features, y, weights)
     if unseen is None:
         return None
     index = row_index(X)
@@ -52,7 +47,17 @@ def handed_over(
 def may_hand_over(estimator: Any) -> bool:
     """Whether `handed_over` is worth a try."""
     steps, final = _unpack(estimator)
-    return hasattr(type(final), "_fit_out_of_fold") and all(map(_ignores_target, steps))
+    return bool(_handover_method(type(final))) and all(map(_ignores_target, steps))
+
+
+def _handover_method(kind: type) -> str:
+    """The method's name, unless a subclass has since changed how the model fits or forecasts."""
+    for owner in kind.__mro__:
+        for name in "fit_out_of_fold", "_fit_out_of_fold":  # The second is its earlier name.
+            if name in vars(owner):
+                shared = [m for m in ("fit", "predict_dist") if hasattr(owner, m)]
+                return name if all(getattr(owner, m) is getattr(kind, m) for m in shared) else ""
+    return ""
 
 
 def _unpack(model: Any) -> tuple[list[Any], Any]:

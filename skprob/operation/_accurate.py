@@ -41,7 +41,7 @@ class Pool(PCSGE):
         """The contributions to the forecast of the first member, the trees."""
         return self.estimators_[0].explain(X)
 
-    def _fit_out_of_fold(self, X: Any, y: ArrayLike, sample_weight: Any = None) -> OutOfFold:
+    def fit_out_of_fold(self, X: Any, y: ArrayLike, sample_weight: Any = None) -> OutOfFold:
         table = as_table(X)
         target = check_measurements(y, table)
         measured = ~np.isnan(target)
@@ -94,7 +94,7 @@ class Analogs(ForecasterMixin, BaseEstimator):
         self._fit(as_table(X), y, sample_weight)
         return self
 
-    def _fit_out_of_fold(self, X: Any, y: ArrayLike, sample_weight: Any = None) -> OutOfFold:
+    def fit_out_of_fold(self, X: Any, y: ArrayLike, sample_weight: Any = None) -> OutOfFold:
         table = as_table(X)
         features, target, weights = self._fit(table, y, sample_weight)
         # The folds search more cheaply than the model itself: they have every row to forecast.

@@ -99,7 +99,7 @@ class CapacityForecaster(LearnsByTimestamp, BaseEstimator):
         _, features, shares, weights = self._prepare(X, y, sample_weight)
         return self._keep(fit_measured(self.estimator, features, shares, weights))
 
-    def _fit_out_of_fold(self, X: Any, y: ArrayLike, sample_weight: Any = None) -> OutOfFold:
+    def fit_out_of_fold(self, X: Any, y: ArrayLike, sample_weight: Any = None) -> OutOfFold:
         table, features, shares, weights = self._prepare(X, y, sample_weight)
         model, (rows, forecast, _) = fit_with_forecasts(self.estimator, features, shares, weights)
         self._keep(model)

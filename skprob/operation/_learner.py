@@ -65,7 +65,7 @@ class LearnsByTimestamp(ForecasterMixin):
     """
 
     _journal: Journal
-    _takes_unmeasured = True
+    takes_unmeasured = True
 
     @property
     def learned_until_(self) -> pd.Timestamp | None:
@@ -216,7 +216,7 @@ def fit_with_forecasts(
 
 def fit_measured(estimator: Any, X: Table, y: FloatArray, weights: FloatArray | None) -> Any:
     """`fit_clone`, without the rows that are not measured unless the estimator takes them."""
-    if getattr(type(estimator), "_takes_unmeasured", False) or not np.isnan(y).any():
+    if getattr(type(estimator), "takes_unmeasured", False) or not np.isnan(y).any():
         return fit_clone(estimator, X, y, weights)
     known = ~np.isnan(y)
     return fit_clone(estimator, take_rows(X, known), y[known], take_rows(weights, known))

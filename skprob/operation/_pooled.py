@@ -160,7 +160,7 @@ class PooledForecaster(LearnsByTimestamp, BaseEstimator):
             )
         return self._in_unit(values, capacity, row_index(table))
 
-    def _fit_out_of_fold(self, X: Any, y: Any, sample_weight: Any = None) -> Any:
+    def fit_out_of_fold(self, X: Any, y: Any, sample_weight: Any = None) -> Any:
         return self._fit(X, y, sample_weight, hand_over=True)
 
     def _fit(self, X: Any, y: Any, sample_weight: Any, hand_over: bool) -> OutOfFold | None:

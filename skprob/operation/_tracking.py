@@ -161,7 +161,7 @@ class TrackingForecaster(LearnsByTimestamp, BaseEstimator):
     def __sklearn_tags__(self) -> Tags:
         return inherit_tags(super().__sklearn_tags__(), self.estimator)
 
-    def _fit_out_of_fold(self, X: Any, y: Any, sample_weight: Any = None) -> OutOfFold:
+    def fit_out_of_fold(self, X: Any, y: Any, sample_weight: Any = None) -> OutOfFold:
         """Fit, and forecast each training row with what was known two days before it."""
         rows, (_, unseen, drifts) = self._fit(X, y, sample_weight)
         tested = rows.take(unseen.rows)

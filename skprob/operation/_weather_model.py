@@ -32,7 +32,7 @@ class WeatherModel(ForecasterMixin, BaseEstimator):
     """
 
     # The weather of a row without a measurement is still a feature of its neighbours.
-    _takes_unmeasured = True
+    takes_unmeasured = True
 
     def __init__(self, features: Any, estimator: Any) -> None:
         self.features = features
@@ -44,7 +44,7 @@ class WeatherModel(ForecasterMixin, BaseEstimator):
         self.estimator_ = fit_measured(self.estimator, features, target, weights)
         return self
 
-    def _fit_out_of_fold(self, X: Any, y: ArrayLike, sample_weight: Any = None) -> OutOfFold:
+    def fit_out_of_fold(self, X: Any, y: ArrayLike, sample_weight: Any = None) -> OutOfFold:
         features, target, weights = self._prepare(X, y, sample_weight)
         usable = np.flatnonzero(self._is_usable(features))
         self.estimator_, unseen = fit_with_forecasts(

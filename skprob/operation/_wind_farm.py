@@ -166,7 +166,7 @@ class WindFarmForecaster(LearnsByTimestamp, BaseEstimator):
         tags.input_tags.allow_nan = True
         return tags
 
-    def _fit_out_of_fold(self, X: Any, y: Any, sample_weight: Any = None) -> OutOfFold | None:
+    def fit_out_of_fold(self, X: Any, y: Any, sample_weight: Any = None) -> OutOfFold | None:
         if measured_names(X):
             return None
         table = check_table(self, X, reset=True)

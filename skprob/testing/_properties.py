@@ -163,7 +163,7 @@ def missing_targets(trial: Trial) -> None:
     X, rows = trial.X, np.arange(len(trial.y))
     infinite, gaps = (trial.y.mask(np.isin(rows, [3, 50, 70]), bad) for bad in (np.inf, np.nan))
     require(trial.refuses(lambda: trial.fit(X, infinite)), "fit accepts infinity in y.")
-    if not getattr(trial.estimator, "_takes_unmeasured", False):
+    if not getattr(trial.estimator, "takes_unmeasured", False):
         if trial.refuses(lambda: trial.fit(X, gaps)):
             return
         require(not trial.strict, "fit accepts NaN in y.")

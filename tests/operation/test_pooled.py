@@ -96,7 +96,7 @@ def test_the_order_of_rows_and_the_place_of_the_site_do_not_matter(history, mode
 
 def test_handed_over_forecasts_are_calibrated_for_a_young_farm(history):
     X, y = split(history[0].assign(power=history[1]), farm("young", -2, 20))
-    unseen = PooledForecaster(linear(), site="farm", min_history=None)._fit_out_of_fold(X, y)
+    unseen = PooledForecaster(linear(), site="farm", min_history=None).fit_out_of_fold(X, y)
     young = (X["farm"] == "young").to_numpy()
     assert unseen.forecast.index.equals(X.index)
     assert coverage(y[young], unseen.forecast[young], 0.8) == pytest.approx(0.8, abs=0.08)

@@ -49,7 +49,7 @@ def test_forecasts_explains_and_is_saved_without_foreign_objects(farm):
 def test_hands_over_calibrated_forecasts_and_ends_as_after_fit(curve):
     X, y = curve
     measured, model = np.arange(600) % 10 > 0, clone(SMALL)
-    unseen = model._fit_out_of_fold(X, y.where(measured)).forecast
+    unseen = model.fit_out_of_fold(X, y.where(measured)).forecast
     assert coverage(y, unseen) == pytest.approx(0.8, abs=0.07)
     assert np.abs(unseen.mean() - X["wind"]).mean() < 0.04
     plain = clone(SMALL).fit(X[measured], y[measured])
@@ -65,7 +65,7 @@ def test_analogs_of_a_thinned_history_forecast_every_row(curve, monkeypatch):
     monkeypatch.setattr(_accurate, "_MOST_ANALOG_ROWS", 300)
     X, y = curve
     model = _accurate.Analogs(bounds=(0, 1))
-    unseen = model._fit_out_of_fold(X, y).forecast
+    unseen = model.fit_out_of_fold(X, y).forecast
     assert len(model.analogs_._targets) == 300
     assert np.abs(unseen.mean() - X["wind"]).max() < 0.15
 

@@ -194,11 +194,11 @@ class QuantileGBT(ForecasterMixin, BaseEstimator):
         self._fit(as_table(X), y, sample_weight)
         return self
 
-    def _fit_out_of_fold(self, X: Any, y: ArrayLike, sample_weight: Any = None) -> OutOfFold | None:
-        """Fit, and forecast every row without its fold; see `skprob.model_selection`."""
-        # A user's folds may shuffle, and a subclass may forecast in another way.
+    def fit_out_of_fold(self, X: Any, y: ArrayLike, sample_weight: Any = None) -> OutOfFold | None:
+        """Fit, and forecast every row without its fold; see `ForecasterMixin`."""
+        # A user's folds may shuffle.
         in_blocks = self.cv is None or isinstance(self.cv, Integral)
-        if self.strategy != "joint" or not in_blocks or type(self) is not QuantileGBT:
+        if self.strategy != "joint" or not in_blocks:
             return None
         table = as_table(X)
         target = check_target(y, table, multi_output=True, sample_weight=sample_weight)

@@ -129,12 +129,12 @@ class TemporalNetwork(ForecasterMixin, BaseEstimator):
         self._fit(as_table(X), y, sample_weight)
         return self
 
-    def _fit_out_of_fold(self, X: Any, y: ArrayLike, sample_weight: Any = None) -> OutOfFold | None:
-        """Fit, and forecast every row without its fold; see `skprob.model_selection`."""
+    def fit_out_of_fold(self, X: Any, y: ArrayLike, sample_weight: Any = None) -> OutOfFold | None:
+        """Fit, and forecast every row without its fold; see `ForecasterMixin`."""
         table = as_table(X)
         target = check_target(y, table, multi_output=True, sample_weight=sample_weight)
         weights = weights_or_ones(sample_weight, table) * ~np.isnan(target[:, 0])
-        if type(self) is not TemporalNetwork or target.shape[1] > 1 or not weights.any():
+        if target.shape[1] > 1 or not weights.any():
             return None
         values = self._fit(table, target[:, 0], weights)
         return OutOfFold(np.arange(len(table)), self._distribution(values, table), [])
