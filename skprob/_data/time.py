@@ -27,6 +27,7 @@ _HANDED_ON = "skprob_times"
 # Enough columns to tell apart the sites of one hour.
 _TIE_BREAKERS = 8
 GAP = 1.5  # In steps: more than the jitter of a logger's clock, less than a missing row.
+_JITTER = 1.1  # Spacings within this ratio count as the same step.
 
 
 class SeveralTimesError(ValueError):
@@ -210,9 +211,28 @@ def duration_hours(value: Any, name: str) -> float:
     return float(value) if is_number(value) else seconds / HOUR
 
 
-def usual_step(times: pd.DatetimeIndex) -> pd.Timedelta:
-    """The commonest spacing of two or more different times."""
-    return times.unique().sort_values().to_series().diff().mode().iloc[0]
+def usual_step(times: Any, groups: Any = None, *, finest: bool = False) -> Any:
+    """The commonest spacing of different times within their `groups`; None if no group has two.
+
+    Timestamps give a ``Timedelta``, and numbers a float in their own unit. Order, repeats, gaps
+    and the jitter of a logger's clock do not matter. Where the spacing changes, as it does along
+    a weather run, `finest` takes the shortest that a quarter of the rows have.
+    """
+    stamps = pd.DatetimeIndex(times) if times.dtype.kind == "M" else None
+    values = np.asarray(times) if stamps is None else stamps.asi8
+    series = np.zeros(len(values)) if groups is None else pd.factorize(np.asarray(groups))[0]
+    order = np.lexsort((values, series))
+    order = order[np.asarray(pd.notna(times))[order]]
+    steps = np.diff(values[order])[np.diff(series[order]) == 0]
+    steps = np.sort(steps[steps > 0])
+    if not len(steps):
+        return None
+    if finest:
+        step = steps[(len(steps) - 1) // 4]
+    else:
+        n_alike = np.searchsorted(steps, _JITTER * steps) - np.arange(len(steps))
+        step = steps[n_alike.argmax() + (n_alike.max() - 1) // 2]
+    return float(step) if stamps is None else pd.Timedelta(int(step), stamps.unit)
 
 
 def count_steps(value: Any, times: pd.DatetimeIndex | None, name: str) -> Any:
@@ -220,9 +240,8 @@ def count_steps(value: Any, times: pd.DatetimeIndex | None, name: str) -> Any:
     if is_number(value):
         return value
     seconds = duration_seconds(value, name)
-    if times is None or times.nunique() < 2:
+    if times is None or (step := usual_step(times)) is None:
         raise ValueError(f"{name}={value!r} needs timestamps. Give it as a number of rows.")
-    step = usual_step(times)
     steps = seconds / step.total_seconds()
     if not (1 <= steps < np.inf and np.isclose(steps, round(steps))):
         raise ValueError(f"{name}={value!r} must be a multiple of the rows' spacing, {step}.")
@@ -378,10 +397,3 @@ def _leads(table: pd.DataFrame) -> pd.TimedeltaIndex | None:
         return None
     seconds = np.rint(leads.to_numpy(float, na_value=np.nan) * HOUR)
     return pd.to_timedelta(np.where(np.isfinite(seconds), seconds, np.nan), unit="s")
-
-
-def typical_step(seconds: NDArray, group: NDArray) -> float | None:
-    """The usual spacing of rows sorted by group and time, or None if no group has two."""
-    steps = np.diff(seconds)[group[1:] == group[:-1]]
-    # The lower quartile, since missing rows only ever lengthen a step.
-    return float(np.quantile(steps, 0.25, method="lower")) if len(steps) else None

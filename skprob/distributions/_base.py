@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from skprob._data.tables import row_index
 from skprob._data.validation import (
+    DECILES,
     DENSE_LEVELS,
     FloatArray,
     Seed,
@@ -24,7 +25,6 @@ from skprob._data.validation import (
 from skprob._runtime.parallel import map_row_chunks
 from skprob.distributions._rows import Forecast, check_factor, check_limits
 
-DECILES = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
 # The subclasses that scale and clip a form with no way of its own. `_adjusted` enters them.
 ADJUSTED_FORMS: dict[str, Any] = {}
 

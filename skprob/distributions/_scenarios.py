@@ -11,6 +11,7 @@ from sklearn.utils import check_scalar
 
 from skprob._data.containers import as_pandas
 from skprob._data.validation import (
+    DECILES,
     FloatArray,
     as_floats,
     check_choice,
@@ -22,7 +23,6 @@ from skprob._data.validation import (
     output_positions,
 )
 from skprob._runtime.parallel import map_row_chunks, row_chunks
-from skprob.distributions._base import DECILES
 from skprob.distributions._output_labels import output_labels
 from skprob.distributions._rows import Forecast, check_factor, check_limits
 from skprob.distributions._samples import Samples

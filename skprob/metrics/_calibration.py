@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Bunch, check_scalar
 
 from skprob._data.validation import (
+    DECILES,
+    PERCENTILES,
     FloatArray,
     IntArray,
     check_enough_rows,
@@ -25,8 +27,7 @@ from skprob.metrics._long_run import (
     zero_mean_test,
 )
 
-_LEVELS = np.arange(1, 20) / 20
-_NOMINAL = np.arange(1, 10) / 10
+_LEVELS = PERCENTILES[4::5]
 
 
 def reliability_curve(
@@ -123,7 +124,7 @@ def sharpness_curve(
     """
     check_forecast(forecast)
     check_same_order(sample_weight, forecast.index, "sample_weight")
-    given = _NOMINAL if nominal is None else np.ravel(nominal)
+    given = DECILES if nominal is None else np.ravel(nominal)
     shares = np.array([check_share(share, "nominal") for share in given])
     ends = forecast.quantile(np.concatenate([1 - shares, 1 + shares]) / 2)
     lower, upper = np.split(np.moveaxis(ends, -1, 0), 2)

@@ -7,6 +7,7 @@ from scipy.optimize import nnls
 from scipy.special import ndtr, ndtri
 from scipy.stats import rankdata
 
+from skprob._data.time import usual_step
 from skprob._data.validation import FloatArray
 from skprob._runtime.pickling import VersionedPickle
 from skprob.copulas import GaussianCopula
@@ -84,7 +85,7 @@ class Dependence(VersionedPickle):
 def _time_weights(hours: FloatArray, scores: FloatArray) -> FloatArray:
     """The share of each of the time scales in the variance of `scores` ``(n_hours, n_sites)``."""
     seconds = np.rint(hours * 3600).astype(np.int64)
-    step = int(np.median(np.diff(seconds))) if len(seconds) > 1 else 3600
+    step = int(usual_step(seconds) or 3600)
     lags = np.unique(np.concatenate([[1, 2], np.maximum(np.rint(_LAGS * 3600 / step), 1)])) * step
     found = np.array([_lag_correlation(seconds, scores, int(lag)) for lag in lags])
     known = ~np.isnan(found)

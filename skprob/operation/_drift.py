@@ -12,14 +12,14 @@ import numpy as np
 from scipy.special import ndtri, softmax
 from scipy.stats import norm
 
-from skprob._data.validation import FloatArray
+from skprob._data.validation import DECILES, FloatArray
 from skprob._runtime.pickling import VersionedPickle
 from skprob.operation._journal import DAY
 
 # The normal scores at which a row's forecast is noted.
 SCORES = np.linspace(-3, 3, 25)
 _STEP = SCORES[1] - SCORES[0]
-_DECILES = np.arange(1, 10) / 10
+_DECILES = np.array(DECILES)
 _DECILE_SCORES = ndtri(_DECILES)
 _DECILE_DENSITIES = norm.pdf(_DECILE_SCORES)
 

@@ -10,8 +10,8 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skprob._data.tables import Column, Table, as_table, check_table, column_names, numeric_column
-from skprob._data.time import HOUR, issue_times, row_times, to_seconds
-from skprob._data.validation import PERCENTILES, FloatArray, check_weights
+from skprob._data.time import HOUR, issue_times, row_times, to_seconds, usual_step
+from skprob._data.validation import TAILED_PERCENTILES, FloatArray, check_weights
 from skprob._runtime.warnings import held_warnings, warn
 from skprob.base import ForecasterMixin, inherit_tags, predict_dist
 from skprob.distributions import Distribution, Quantiles
@@ -25,7 +25,6 @@ from skprob.operation._last_measured import (
     gather_evidence,
     last_until,
     stated_last,
-    usual_step,
     without_last_measured,
 )
 from skprob.operation._learner import (
@@ -34,8 +33,6 @@ from skprob.operation._learner import (
     check_measurements,
     fit_with_forecasts,
 )
-
-_LEVELS = np.concatenate([[0.001, 0.005], PERCENTILES, [0.995, 0.999]])
 
 
 class IntradayForecaster(LearnsByTimestamp, BaseEstimator):
@@ -131,7 +128,7 @@ class IntradayForecaster(LearnsByTimestamp, BaseEstimator):
         record = as_record(measured, *stated)
         if stated:
             check_same_unit(stated[0], record, f"last_{name}")
-        self._step = usual_step(record)
+        self._step = usual_step(record["stamp"], record["site"]) or HOUR
 
         rows = rows.iloc[unseen.rows].reset_index(drop=True)
         rows["median"] = unseen.forecast.median()
@@ -167,7 +164,7 @@ class IntradayForecaster(LearnsByTimestamp, BaseEstimator):
                 )
             return forecast
         rows = self._describe(table).assign(median=forecast.median())
-        quantiles = forecast.quantile(_LEVELS)
+        quantiles = forecast.quantile(TAILED_PERCENTILES)
         floor, ceiling = self._row_limits(table, forecast)
         record = as_record(self._measured(self._journal.rows))
         if name is None:
@@ -189,7 +186,9 @@ class IntradayForecaster(LearnsByTimestamp, BaseEstimator):
             return forecast
         size = rows["size"].to_numpy()[used, np.newaxis]
         median = rows["median"].to_numpy()[used] / size[:, 0]
-        moved = self._correction.apply(quantiles[used] / size, _LEVELS, median, evidence.take(used))
+        moved = self._correction.apply(
+            quantiles[used] / size, TAILED_PERCENTILES, median, evidence.take(used)
+        )
         quantiles[used] = np.sort(moved, axis=1) * size
         return _within(quantiles, floor, ceiling, forecast)
 
@@ -293,4 +292,4 @@ def _within(
     foot = np.where(np.isfinite(floor), floor, quantiles[:, 0] * 1.25 - quantiles[:, 1] / 4)
     top = np.where(np.isfinite(ceiling), ceiling, quantiles[:, -1] * 1.25 - quantiles[:, -2] / 4)
     values = np.clip(np.vstack([foot, quantiles.T, top]), floor, ceiling).T
-    return Quantiles(values, [0, *_LEVELS, 1], forecast.bounds, index=forecast.index)
+    return Quantiles(values, [0, *TAILED_PERCENTILES, 1], forecast.bounds, index=forecast.index)

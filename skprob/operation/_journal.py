@@ -23,6 +23,7 @@ from skprob._data.time import (
     run_starts,
     time_columns,
     to_seconds,
+    usual_step,
 )
 from skprob._data.validation import FloatArray
 from skprob._runtime.pickling import VersionedPickle
@@ -136,8 +137,7 @@ class Journal(VersionedPickle):
             raise ValueError(
                 f"y has no measurement to learn from: all {len(y)} rows are NaN or have weight 0."
             )
-        steps = np.diff(np.unique(rows.hours))
-        self.step = float(np.median(steps)) if len(steps) else 1.0
+        self.step: float = usual_step(rows.hours) or 1.0
         self.spans: dict[str, FloatArray] = {}
         self.rows, self.table = rows.take(measured), StoredTable(X).take(measured)
         self.last_hour = float(self.rows.hours[-1])

@@ -12,7 +12,6 @@ import pandas as pd
 from skprob._data.containers import as_pandas
 from skprob._data.tables import Table, numeric_column, take_columns
 from skprob._data.time import HOUR
-from skprob._data.validation import FloatArray
 from skprob.operation._correction import Evidence
 
 # A measurement so near to the export limit was held at it.
@@ -103,12 +102,6 @@ def gather_evidence(
         (then["median"] / size).to_numpy(),
         ((rows["time"] - then["found"]) / age).to_numpy(),
     )
-
-
-def usual_step(record: pd.DataFrame) -> float:
-    """The usual seconds between the measurements of a site."""
-    steps: FloatArray = record.groupby("site")["stamp"].diff().dropna().to_numpy()
-    return float(np.median(steps)) if len(steps) else HOUR
 
 
 def check_one_farm(measured: pd.DataFrame) -> None:

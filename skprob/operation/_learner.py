@@ -12,7 +12,6 @@ from sklearn.utils.validation import check_is_fitted
 
 from skprob._data.tables import Column, Table, check_table, take_rows
 from skprob._data.validation import (
-    PERCENTILES,
     Bounds,
     FloatArray,
     check_target,
@@ -30,7 +29,6 @@ from skprob.operation._journal import DAY, Journal, Rows
 # How far in time a row's features may depend on other rows. Those of WindFeatures reach 7 hours.
 _REACH = DAY / 2
 # The levels of the forecasts that are rebuilt here. The outer ones keep the shape of the tails.
-LEVELS = np.concatenate([[0.001, 0.005], PERCENTILES, [0.995, 0.999]])
 
 
 @dataclass

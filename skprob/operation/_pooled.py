@@ -14,7 +14,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from skprob._data.tables import Column, Table, check_table, row_index, take_rows
 from skprob._data.time import Duration, duration_hours
-from skprob._data.validation import PERCENTILES, FloatArray, IntArray, check_weights, clip_to_bounds
+from skprob._data.validation import (
+    TAILED_PERCENTILES,
+    FloatArray,
+    IntArray,
+    check_weights,
+    clip_to_bounds,
+)
 from skprob._runtime.parallel import run_tasks
 from skprob._runtime.warnings import held_warnings, warn
 from skprob.base import check_forecaster, inherit_tags, predict_dist
@@ -47,7 +53,6 @@ from skprob.operation._pooled_fitting import (
 )
 from skprob.operation._site_effects import SitePrior, WeatherBasis, history_sums, normal_scores
 
-_LEVELS = np.concatenate([[0.001, 0.005], PERCENTILES, [0.995, 0.999]])
 # Errors are alike for hours, so this many hours of a farm count as one independent case.
 _CASE_HOURS = 9
 # With so much history, a farm's own model counts as much as the shared one.
@@ -143,7 +148,7 @@ class PooledForecaster(LearnsByTimestamp, BaseEstimator):
         capacity = self._capacity_of(sites)
         shared = predict_dist(self.estimator_, weather).with_index(None)
         places = self._basis.places(seen_features(self.estimator_, weather), shared.mean())
-        values = np.empty((len(table), len(_LEVELS)))
+        values = np.empty((len(table), len(TAILED_PERCENTILES)))
         for site, rows in rows_by_site(sites).items():
             values[rows] = self._corrected(site, self._sums.get(site), shared[rows], places[rows])
             if site in self.estimators_:
@@ -204,7 +209,7 @@ class PooledForecaster(LearnsByTimestamp, BaseEstimator):
         if not hand_over:
             return None
 
-        values = np.empty((len(tested), len(_LEVELS)))
+        values = np.empty((len(tested), len(TAILED_PERCENTILES)))
         for site, part in farms.items():
             days = np.unique(rows.hours[tested[part]] // DAY, return_inverse=True)[1]
             fold = days * 5 // (days.max() + 1)
@@ -253,14 +258,16 @@ class PooledForecaster(LearnsByTimestamp, BaseEstimator):
     def _corrected(
         self, site: str, sums: FloatArray | None, shared: Distribution, places: FloatArray
     ) -> FloatArray:
-        scores = self._prior.effect(site, sums).scores(self._basis(places), _LEVELS)
+        scores = self._prior.effect(site, sums).scores(self._basis(places), TAILED_PERCENTILES)
         return shared.ppf(ndtr(np.clip(scores, -6, 6)))
 
     def _blended(self, site: str, values: FloatArray, own: Distribution) -> FloatArray:
-        return values + self._own_weights[site] * (own.quantile(_LEVELS) - values)
+        return values + self._own_weights[site] * (own.quantile(TAILED_PERCENTILES) - values)
 
     def _in_unit(self, values: FloatArray, capacity: FloatArray, index: Any) -> Any:
-        forecast = Quantiles(np.clip(values, *self._bounds), _LEVELS, self._bounds, index=index)
+        forecast = Quantiles(
+            np.clip(values, *self._bounds), TAILED_PERCENTILES, self._bounds, index=index
+        )
         return forecast if self._capacities is None else forecast.scale(capacity)
 
     def _capacity_of(self, sites: NDArray[np.str_]) -> FloatArray:

@@ -12,6 +12,7 @@ from sklearn.pipeline import Pipeline
 
 from skprob._data.sites import check_sites
 from skprob._data.tables import Table, take_rows
+from skprob._data.time import usual_step
 from skprob._data.validation import FloatArray, IntArray, as_floats
 from skprob._runtime.warnings import held_warnings, warn
 from skprob.base import predict_dist
@@ -54,9 +55,8 @@ def _transformed(model: Any, X: Any) -> Any:
 
 def hours_per_row(rows: Rows) -> float:
     """The time that a row stands for: its step, shared among the runs that cover it."""
-    times = [np.unique(rows.hours[own]) for own in rows_by_site(rows.sites).values()]
-    steps = np.concatenate([np.diff(own) for own in times])
-    return float(np.median(steps) if len(steps) else 1) * sum(map(len, times)) / len(rows)
+    n_times = sum(len(np.unique(rows.hours[own])) for own in rows_by_site(rows.sites).values())
+    return (usual_step(rows.hours, rows.sites) or 1.0) * n_times / len(rows)
 
 
 def farm_folds(rows: Rows, measured: NDArray[np.bool_]) -> Iterator[tuple[IntArray, IntArray]]:

@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skprob._data.tables import Table, check_table, row_index
 from skprob._data.validation import (
+    TAILED_PERCENTILES,
     Bounds,
     FloatArray,
     check_bounds,
@@ -25,7 +26,6 @@ from skprob.model_selection import OutOfFold
 from skprob.operation._drift import CASE_HOURS, SCORES, Drift, gain, moved, source_scores
 from skprob.operation._journal import DAY, Rows, site_labels
 from skprob.operation._learner import (
-    LEVELS,
     LearnsByTimestamp,
     Update,
     check_measurements,
@@ -283,7 +283,7 @@ class TrackingForecaster(LearnsByTimestamp, BaseEstimator):
 
     def _corrected(self, forecast: Distribution, states: FloatArray, tops: FloatArray) -> Any:
         state, top = states[:, np.newaxis], tops[:, np.newaxis]
-        scores = np.clip(source_scores(ndtri(LEVELS), state), -6, 6)
+        scores = np.clip(source_scores(ndtri(TAILED_PERCENTILES), state), -6, 6)
         plain = forecast.ppf(ndtr(scores))
         values = moved(plain / top, state) * top
         # A point mass at full power stays exactly there, unless the ceiling has clearly moved.
@@ -294,9 +294,11 @@ class TrackingForecaster(LearnsByTimestamp, BaseEstimator):
         lower, upper = self._bounds
         values = np.clip(np.maximum.accumulate(values, axis=1), lower, upper)
         if not self._has_row_limits:
-            return Quantiles(values, LEVELS, self._bounds, index=forecast.index)
+            return Quantiles(values, TAILED_PERCENTILES, self._bounds, index=forecast.index)
         most = forecast.quantile(1) if np.isfinite(forecast.bounds[1]) else forecast._support()[1]
-        return Quantiles(values, LEVELS, self._bounds, index=forecast.index).clip(upper=most)
+        return Quantiles(values, TAILED_PERCENTILES, self._bounds, index=forecast.index).clip(
+            upper=most
+        )
 
 
 def _warn_of_strange_levels(levels: FloatArray) -> None:

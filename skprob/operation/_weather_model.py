@@ -9,13 +9,12 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.utils import Tags, get_tags
 
 from skprob._data.tables import Table, check_table, row_index, take_rows
-from skprob._data.validation import FloatArray, check_weights
+from skprob._data.validation import TAILED_PERCENTILES, FloatArray, check_weights
 from skprob._runtime.warnings import held_warnings, pass_on, warn
 from skprob.base import ForecasterMixin, final_estimator, predict_dist
 from skprob.distributions import Distribution, Quantiles, Samples, concat
 from skprob.model_selection import OutOfFold
 from skprob.operation._learner import (
-    LEVELS,
     check_measurements,
     check_one_output,
     fit_measured,
@@ -100,7 +99,7 @@ class WeatherModel(ForecasterMixin, BaseEstimator):
         features = self.features_.fit_transform(table)
         measured = ~np.isnan(target)
         history = Samples(target[measured], take_rows(weights, measured))
-        self._climate = history.quantile(LEVELS)[0]
+        self._climate = history.quantile(TAILED_PERCENTILES)[0]
         self._bounds = getattr(final_estimator(self.estimator), "bounds", None)
         takes_gaps = get_tags(final_estimator(self.estimator)).input_tags.allow_nan
         self._missing = MissingInput(features, self.features_, measured, takes_gaps)
@@ -120,15 +119,21 @@ class WeatherModel(ForecasterMixin, BaseEstimator):
         return check_one_output(predict_dist(self.estimator_, features))
 
     def _from_climatology(self, features: Table) -> Quantiles:
-        return Quantiles(np.tile(self._climate, (len(features), 1)), LEVELS, self._bounds)
+        return Quantiles(
+            np.tile(self._climate, (len(features), 1)), TAILED_PERCENTILES, self._bounds
+        )
 
     def _from_guesses(self, features: Table) -> Quantiles:
         even = (np.arange(200) + 0.5) / 200
         with held_warnings():
             each = [self._forecast(g).quantile(even) for g in self._missing.guesses(features)]
-        return Quantiles(np.quantile(np.hstack(each), LEVELS, axis=1).T, LEVELS, self._bounds)
+        return Quantiles(
+            np.quantile(np.hstack(each), TAILED_PERCENTILES, axis=1).T,
+            TAILED_PERCENTILES,
+            self._bounds,
+        )
 
     def _as_quantiles(self, forecast: Distribution) -> Quantiles:
         if isinstance(forecast, Quantiles):
             return forecast
-        return Quantiles(forecast.quantile(LEVELS), LEVELS, self._bounds)
+        return Quantiles(forecast.quantile(TAILED_PERCENTILES), TAILED_PERCENTILES, self._bounds)

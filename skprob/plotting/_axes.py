@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from skprob._data.date_axis import format_dates
-from skprob._data.time import GAP, typical_step
+from skprob._data.time import GAP, usual_step
 from skprob._runtime.optional import import_extra
 
 if TYPE_CHECKING:
@@ -76,7 +76,7 @@ class RowAxis:
         # Matplotlib takes times without a zone for UTC.
         x = np.asarray(index.tz_convert(None) if getattr(index, "tz", None) else index)[order]
         position = (x - x[:1]).astype(float)
-        step = (break_at_gaps and typical_step(position, np.zeros(n_rows))) or np.inf
+        step = (break_at_gaps and usual_step(position, finest=True)) or np.inf
         self._gaps = np.flatnonzero(np.diff(position) > GAP * step) + 1
         self._order = order
         self.x = np.insert(x, self._gaps, x[self._gaps])

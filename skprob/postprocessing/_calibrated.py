@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from skprob._data.tables import Column, Table, check_table, row_index
 from skprob._data.time import Duration, decay_factor
 from skprob._data.validation import (
-    PERCENTILES,
+    TAILED_PERCENTILES,
     Bounds,
     FloatArray,
     check_bounds,
@@ -33,7 +33,6 @@ from skprob.model_selection import out_of_fold
 from skprob.postprocessing._online import first_position, migrate_position, read_piece
 from skprob.postprocessing._pit import rank_intervals, rank_quantiles, values_at, without_steps
 
-_LEVELS = np.concatenate([[0.001, 0.005], PERCENTILES, [0.995, 0.999]])
 # Rows are dropped once forgetting has cut their weight to this share.
 _FORGOTTEN = 1e-6
 
@@ -131,7 +130,9 @@ class CalibratedForecaster(ForecasterMixin, BaseEstimator):
         """Fit the forecaster, and learn the distribution of its out-of-fold PIT values."""
         check_forecaster(self.estimator)
         factor = decay_factor(self.forgetting_factor, self.half_life)
-        levels = _LEVELS.copy() if self.levels is None else np.sort(check_levels(self.levels))
+        levels = (
+            TAILED_PERCENTILES.copy() if self.levels is None else np.sort(check_levels(self.levels))
+        )
         table = check_table(self, X, reset=True)
         bounds = _own_bounds(self.estimator) if self.bounds is None else self.bounds
         target = check_target(y, table, bounds, sample_weight=sample_weight)

@@ -17,7 +17,7 @@ from skprob._data.tables import (
     wide_leads,
     wide_starts,
 )
-from skprob._data.time import as_times, midnights, row_times, time_columns
+from skprob._data.time import as_times, midnights, row_times, time_columns, to_seconds, usual_step
 from skprob._data.validation import as_floats, check_choice, check_finite, check_memory
 
 
@@ -189,8 +189,7 @@ def _days(times: pd.DatetimeIndex, closed: str) -> tuple[pd.DatetimeIndex, NDArr
     """Each time's midnight and its hours since then, and all the hours that a day can have."""
     starts = midnights(times if closed == "left" else times - pd.Timedelta(seconds=1))
     seconds = np.rint(to_hours(times - starts) * 3600).astype(int)
-    gaps = pd.Series(times.unique().sort_values()).diff().dt.total_seconds().dropna()
-    step = max(1, int(gaps.mode().iloc[0])) if len(gaps) else 3600
+    step = max(1, int(usual_step(to_seconds(times)) or 3600))
     if np.ptp(seconds % step):
         raise ValueError(
             f"The times are mostly {step / 60:g} minutes apart, but not at the same points of "

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from skprob._data.time import GAP, HOUR, typical_step
+from skprob._data.time import GAP, HOUR, usual_step
 from skprob._data.winds import Wind
 from skprob._runtime.warnings import warn
 from skprob.preprocessing._timeline import RowTimes, Timeline
@@ -83,7 +83,7 @@ def of_other_times(
     """
     rows, seconds, group = times.where_known(series)
     known = series[rows]
-    spacing = typical_step(seconds, group)
+    spacing = usual_step(seconds, group, finest=True)
     step = step or spacing or HOUR
     timeline = Timeline(seconds, group, step, any_cadence)
     closest = np.diff(seconds)[group[1:] == group[:-1]].min(initial=np.inf)
@@ -126,7 +126,8 @@ def of_tendency(
     vector = -speed * (bearing.imag + 1j * bearing.real)
     rows, seconds, group = times.where_known(vector)
     known = vector[rows]
-    timeline = Timeline(seconds, group, step or typical_step(seconds, group) or HOUR, any_cadence)
+    step = step or usual_step(seconds, group, finest=True) or HOUR
+    timeline = Timeline(seconds, group, step, any_cadence)
     near, far = np.full((2, len(vector)), complex(np.nan, np.nan))
     near[rows], far[rows] = timeline.rate(known, lag), timeline.rate(known, _FAR * lag)
     with np.errstate(invalid="ignore"):
@@ -157,7 +158,7 @@ def of_hour(times: RowTimes, n_harmonics: int) -> Features:
 def step_of(series: NDArray, times: RowTimes) -> float | None:
     """The usual seconds between the rows in which `series` is known."""
     _, seconds, group = times.where_known(series)
-    return typical_step(seconds, group)
+    return usual_step(seconds, group, finest=True)
 
 
 def widest_step(series: NDArray, times: RowTimes, step: float | None) -> float:

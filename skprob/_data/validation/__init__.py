@@ -14,7 +14,14 @@ from skprob._data.validation._labels import (
     row_values,
     same_labels,
 )
-from skprob._data.validation._levels import DENSE_LEVELS, PERCENTILES, check_levels, interval_levels
+from skprob._data.validation._levels import (
+    DECILES,
+    DENSE_LEVELS,
+    PERCENTILES,
+    TAILED_PERCENTILES,
+    check_levels,
+    interval_levels,
+)
 from skprob._data.validation._numbers import as_floats, check_finite, check_memory
 from skprob._data.validation._parameters import (
     check_choice,
@@ -35,8 +42,10 @@ from skprob._data.validation._weights import (
 from skprob._numerics.arrays import FloatArray, IntArray
 
 __all__ = [
+    "DECILES",
     "DENSE_LEVELS",
     "PERCENTILES",
+    "TAILED_PERCENTILES",
     "Bounds",
     "FloatArray",
     "IntArray",

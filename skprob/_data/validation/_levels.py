@@ -7,8 +7,11 @@ from scipy.special import ndtr
 from skprob._data.validation._numbers import FloatArray
 from skprob._data.validation._parameters import check_probabilities
 
+DECILES = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
 PERCENTILES = np.arange(1, 100) / 100
-PERCENTILES.flags.writeable = False
+# What a corrected forecast is held on: the percentiles, and two levels in each tail.
+TAILED_PERCENTILES = np.concatenate([[0.001, 0.005], PERCENTILES, [0.995, 0.999]])
+PERCENTILES.flags.writeable = TAILED_PERCENTILES.flags.writeable = False
 # Even steps in the normal score: straight lines between them follow a smooth CDF to about 3e-5.
 DENSE_LEVELS = ndtr(np.linspace(-6, 6, 385))
 

@@ -6,7 +6,15 @@ import numpy as np
 import pandas as pd
 
 from skprob._data.tables import Table, row_index
-from skprob._data.time import HOUR, LEAD_NAME, holds_times, row_times, run_starts, to_seconds
+from skprob._data.time import (
+    HOUR,
+    LEAD_NAME,
+    holds_times,
+    row_times,
+    run_starts,
+    to_seconds,
+    usual_step,
+)
 from skprob._data.validation import FloatArray, IntArray
 
 
@@ -38,9 +46,7 @@ class Sequences(NamedTuple):
 
     def step(self) -> float:
         """The usual hours between rows; 0 if every row stands alone."""
-        steps = np.diff(self.hours)[np.diff(self.number) == 0]
-        # The lower quartile, since missing rows only ever lengthen a step.
-        return float(np.quantile(steps, 0.25, method="lower")) if len(steps) else 0.0
+        return usual_step(self.hours, self.number, finest=True) or 0.0
 
     def neighbours(self, reach: float) -> IntArray:
         """`(n, 3)` places: the earliest row within `reach` hours, the row, and the latest."""

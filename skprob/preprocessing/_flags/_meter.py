@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from skprob._data.time import usual_step
 from skprob._data.validation import FloatArray
 
 _IDLE = 0.005  # Of full output.
@@ -37,7 +38,7 @@ class Meter:
         steps = np.diff(hours)
         # The shorter neighbour, since a meter's step may change within a file.
         around = np.minimum(np.r_[steps[0], steps], np.r_[steps, steps[-1]])
-        self.step = np.minimum(around, max(np.median(steps), 1))
+        self.step = np.minimum(around, max(usual_step(hours) or 1, 1))
         longest = _LONGEST_GAP * np.maximum(self.step[1:], self.step[:-1])
         self.follows_gap = np.r_[True, steps > longest]
 
