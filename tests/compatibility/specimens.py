@@ -12,6 +12,7 @@ from sklearn.model_selection import GridSearchCV
 import skprob
 from skprob import copulas, distributions, io, metrics, model_selection
 from skprob.datasets import make_wind_farms
+from skprob.decisions import Bidder
 from skprob.preprocessing import to_wide
 
 FOLDER = Path(__file__).with_name("stored")
@@ -38,6 +39,9 @@ def answers(subject, X, y):
         }
     if isinstance(subject, model_selection.OutOfFold):
         return {"rows": subject.rows} | answers(subject.forecast, X, y)
+    if isinstance(subject, Bidder):
+        updated = copy.deepcopy(subject).partial_fit(y)
+        return {"bid": np.asarray(subject.bid(X)), "updated": np.asarray(updated.bid(X))}
     if isinstance(subject, Exception):
         return {"message": np.array(str(subject))}
     if isinstance(subject, type(metrics.crps_scorer)):
@@ -283,6 +287,13 @@ def _distributions():
     return {f"form_{name}": (lambda case=case: case) for name, case in cases.items()}
 
 
+def _bidder():
+    power = make_wind_farms(2, n_days=9, random_state=0).y
+    prices = (20 * power + [50, 30]).set_axis(["day_ahead", "imbalance"], axis=1)
+    forecast = distributions.Normal(power["farm1"][-3:], 0.1).with_index(power.index[-3:])
+    return Bidder("single", price_effect=100).fit(prices[:-48]), forecast, prices[-48:]
+
+
 def _judges():
     """Searches, splitters and scorers, whose pickles name the modules of the scores."""
     farms = make_wind_farms(2, n_days=9, random_state=0)
@@ -316,4 +327,4 @@ def _judges():
         return model_selection.out_of_fold(model, X, y, cv=2, return_estimators=True), None, y
 
     recipes = {name: (lambda case=case: case) for name, case in cases.items()}
-    return recipes | _fitted(X, y, search=search) | {"out_of_fold": folds}
+    return recipes | _fitted(X, y, search=search) | {"out_of_fold": folds, "bidder": _bidder}

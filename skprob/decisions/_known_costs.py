@@ -1,4 +1,4 @@
-"""From a forecast to a decision: what to bid, what that earned, and how much reserve to hold."""
+"""The bid and the revenue for costs of imbalance that are given, and the reserve for a risk."""
 
 from typing import Any
 
@@ -17,8 +17,6 @@ from skprob._data.validation import (
     row_values,
 )
 from skprob.distributions import Distribution, Samples, Scenarios
-
-__all__ = ["optimal_bid", "reserve", "revenue"]
 
 
 def optimal_bid(
@@ -50,6 +48,7 @@ def optimal_bid(
 
     See Also
     --------
+    Bidder : Learns the costs from past prices, also of a single imbalance price.
     revenue : What a bid earned.
     reserve : The reserve that it needs.
 
@@ -68,17 +67,17 @@ def optimal_bid(
             surplus_cost=_output_costs(forecast, surplus_cost, "surplus_cost"),
         )
         return bids
-    _check_distribution(forecast)
+    check_distribution(forecast)
     shortfall = row_values(shortfall_cost, "shortfall_cost", len(forecast), forecast.index)
     surplus = row_values(surplus_cost, "surplus_cost", len(forecast), forecast.index)
     if negative := np.count_nonzero((shortfall < 0) | (surplus < 0)):
         raise ValueError(
             f"{negative} rows have a negative cost, so an imbalance would pay and no quantile is "
-            "the best bid. Give expected costs, and clip them at 0."
+            "the best bid. Give expected costs, and clip them at 0; or use a Bidder."
         )
     both = shortfall + surplus
     level = np.divide(surplus, both, out=np.full(len(both), 0.5), where=both > 0)
-    return _finite(forecast.ppf(level), "A cost of 0")
+    return finite_amounts(forecast.ppf(level), "A cost of 0")
 
 
 def revenue(
@@ -169,13 +168,13 @@ def reserve(
     >>> reserve(Normal(50, 10), 0.01).round(1)
     array([23.3])
     """
-    _check_distribution(forecast)
+    check_distribution(forecast)
     check_choice(direction, "direction", ("up", "down"))
     level = check_probabilities(row_values(risk, "risk", len(forecast), forecast.index), "risk")
     planned = forecast.mean() if schedule is None else schedule
     planned = row_values(planned, "schedule", len(forecast), forecast.index)
     gap = planned - forecast.ppf(level) if direction == "up" else forecast.ppf(1 - level) - planned
-    return _finite(np.maximum(gap, 0), "A risk of 0")
+    return finite_amounts(np.maximum(gap, 0), "A risk of 0")
 
 
 def _output_costs(forecast: Scenarios, cost: Any, name: str) -> FloatArray:
@@ -200,7 +199,8 @@ def _output_costs(forecast: Scenarios, cost: Any, name: str) -> FloatArray:
     return values[forecast.present]
 
 
-def _check_distribution(forecast: Any) -> None:
+def check_distribution(forecast: Any) -> None:
+    """Refuse all but a `Distribution`."""
     if not isinstance(forecast, Distribution):
         raise TypeError(
             f"forecast must be a Distribution, not {type(forecast).__name__}. Get one from "
@@ -208,7 +208,8 @@ def _check_distribution(forecast: Any) -> None:
         )
 
 
-def _finite(amounts: FloatArray, cause: str) -> FloatArray:
+def finite_amounts(amounts: FloatArray, cause: str) -> FloatArray:
+    """`amounts`, unless the `cause` has made some infinite."""
     if endless := np.count_nonzero(np.isinf(amounts)):
         raise ValueError(
             f"{cause} asks for the very end of the forecast, which is infinite in {endless} "
