@@ -1,5 +1,9 @@
 """How forecast errors go together between farms and over time, for any farms and any times."""
 
+from collections.abc import Iterator
+from copy import copy
+from typing import Self
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -9,8 +13,10 @@ from scipy.stats import rankdata
 
 from skprob._data.time import usual_step
 from skprob._data.validation import FloatArray
+from skprob._runtime.parallel import row_chunks
 from skprob._runtime.pickling import VersionedPickle
 from skprob.copulas import GaussianCopula
+from skprob.operation._factors import ErrorSample, factor_loadings, nearest_farms
 from skprob.operation._journal import Rows
 
 # In hours. The correlation over time is a sum of exponentials, which is valid at any times.
@@ -18,32 +24,77 @@ _TIME_SCALES = np.array([0.05, 0.5, 1.5, 4, 12, 48])
 _LAGS = np.array([1, 2, 3, 4, 6, 9, 12, 18, 24, 36, 48])
 # Without two measured farms: too much dependence is safer for a total than none.
 _USUAL_CORRELATION = 0.5
+# Up to so many farms, each pair has a correlation of its own.
+_MOST_PAIRED = 64
 
 
 class Dependence(VersionedPickle):
     """A Gaussian copula whose correlation is that of the two farms times that of the lag.
 
     It learns from the normal `scores` of `rows`. `places` has the coordinates of farms, by name.
+    A few farms have a `correlation` for each pair. Many have `loadings` on common factors.
     """
 
+    correlation: FloatArray
+    loadings: FloatArray | None = None
+    sample: ErrorSample | None = None
+    """What `joined` needs. Format 2 has none."""
+
     def __init__(self, rows: Rows, scores: FloatArray, places: pd.DataFrame | None) -> None:
-        table = pd.DataFrame({"hours": rows.hours, "site": rows.sites, "score": scores})
-        table = table.iloc[rows.order()].drop_duplicates(["hours", "site"], keep="last")
+        order = rows.order()
+        hours, sites, scores = rows.hours[order], rows.sites[order], scores[order]
+        self.sample = ErrorSample.of_rows(hours, sites, scores)
+        names = self.sample.sites
+        # The lags of some farms tell those of all.
+        shown = np.isin(sites, names[:: max(-(-len(names) // _MOST_PAIRED), 1)])
+        table = pd.DataFrame({"hours": hours[shown], "site": sites[shown], "score": scores[shown]})
+        table = table.drop_duplicates(["hours", "site"], keep="last")
         wide = table.pivot(index="hours", columns="site", values="score")
         self.time_weights = _time_weights(wide.index.to_numpy(), wide.to_numpy())
-        n_measured = wide.shape[1]
-        if places is not None:
-            wide = wide.reindex(columns=places.index)
-        self.sites: list[str] = wide.columns.tolist()
-        self.usual = _USUAL_CORRELATION
-        self.correlation = np.where(np.eye(len(self.sites)), 1.0, self.usual)
-        if n_measured > 1 and (wide.notna().sum(axis=1) > 1).sum() > 1:
-            uniforms = pd.DataFrame(ndtr(wide.to_numpy()), columns=self.sites)
-            self.correlation = GaussianCopula().fit(uniforms, sites=places).correlation_
-            self.usual = max(float(self.correlation[np.triu_indices(len(self.sites), 1)].mean()), 0)
+        if len(names if places is None else places) <= _MOST_PAIRED:
+            self._learn_pairs(wide, places)
+        else:
+            self._learn_factors(self.sample, places)
+
+    @classmethod
+    def joined(
+        cls, samples: list[ErrorSample], time_weights: list[FloatArray], places: pd.DataFrame | None
+    ) -> Self:
+        """The dependence of the farms of several others, of which it needs only these parts."""
+        whole, sizes = cls.__new__(cls), [len(sample.sites) + 1e-9 for sample in samples]
+        whole.time_weights = np.average(time_weights, axis=0, weights=sizes)
+        whole._learn_factors(ErrorSample.joined(samples), places)
+        return whole
+
+    def placed(self, places: pd.DataFrame | None) -> Self:
+        """A copy in which the farms of `places` that are not known take after their neighbours."""
+        if places is None:
+            return self
+        known = np.flatnonzero(pd.Index(self.sites).isin(places.index))
+        new = places[~places.index.isin(self.sites)]
+        if len(known) < 2 or new.empty:
+            return self
+        near = known[nearest_farms(new, places.loc[[self.sites[i] for i in known]])]
+        loadings = _root(self.correlation) if self.loadings is None else self.loadings
+        # The mean of its neighbours would go with them more closely than they go with each other.
+        with_all, own = loadings @ loadings.sum(axis=0), (loadings**2).sum(axis=1)
+        n_near, summed = near.shape[1], loadings[near].sum(axis=1)
+        mutual = ((summed**2).sum(axis=1) - own[near].sum(axis=1)) / (n_near * (n_near - 1))
+        wanted = (with_all - own)[near].mean(axis=1) + mutual
+        share = wanted / with_all[near].mean(axis=1).clip(1e-9)
+        added = summed / n_near * share.clip(0, 1)[:, np.newaxis]
+        wider, loadings = copy(self), np.vstack([loadings, added])
+        wider.sites = [*self.sites, *new.index]
+        if self.loadings is None:
+            wider.correlation = _correlation(loadings)
+        else:
+            wider.loadings = loadings
+        return wider
 
     def between(self, sites: list[str]) -> FloatArray:
         """The correlation of any farms. One that is not known has the mean of all pairs."""
+        if self.loadings is not None:
+            return _correlation(self._factors(sites)[0])
         known = pd.Index(self.sites).get_indexer(sites)
         matrix = np.where(
             np.outer(known >= 0, known >= 0), self.correlation[np.ix_(known, known)], self.usual
@@ -55,31 +106,76 @@ class Dependence(VersionedPickle):
         self, sites: list[str], hours: FloatArray, n_scenarios: int, rng: np.random.Generator
     ) -> FloatArray:
         """Draws ``(n_sites, n_hours, n_scenarios)``; each farm and hour has evenly spaced ones."""
-        values, vectors = np.linalg.eigh(self.between(sites))
-        root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
-        used = self.time_weights > 0
-        shape = (int(used.sum()), len(sites), n_scenarios)
+        loadings, own = self._factors(sites)
+        used, n_factors = self.time_weights > 0, loadings.shape[1]
+        shape = (int(used.sum()), n_factors + len(own), n_scenarios)
         state, draws = np.zeros(shape), np.empty((len(sites), len(hours), n_scenarios))
         for step, gap in enumerate(np.diff(hours, prepend=-np.inf)):
             memory = np.exp(-gap / _TIME_SCALES[used]).reshape(-1, 1, 1)
             state = memory * state + np.sqrt(1 - memory**2) * rng.standard_normal(shape)
-            normal = root @ np.tensordot(np.sqrt(self.time_weights[used]), state, axes=1)
-            draws[:, step] = (rankdata(normal, "ordinal", axis=1) - 0.5) / n_scenarios
+            sources = np.tensordot(np.sqrt(self.time_weights[used]), state, axes=1)
+            normal = loadings @ sources[:n_factors]
+            normal[: len(own)] += own * sources[n_factors:]
+            draws[:, step] = _even_levels(normal)
         return draws
 
     def levels_at_once(
         self, sites: list[str], n_scenarios: int, rng: np.random.Generator
-    ) -> FloatArray:
-        """Draws ``(n_sites, n_scenarios)`` for one moment, with hardly any sampling noise."""
-        values, vectors = np.linalg.eigh(self.between(sites))
+    ) -> Iterator[FloatArray]:
+        """Each farm's `n_scenarios` draws for one moment, with hardly any sampling noise."""
+        loadings, own = self._factors(sites)
+        n_factors = loadings.shape[1]
         even = ndtri((np.arange(n_scenarios) + 0.5) / n_scenarios)
-        sources = rng.permuted(np.tile(even, (len(sites), 1)), axis=1)
-        if n_scenarios > 2 * len(sites):
+        sources = rng.permuted(np.tile(even, (n_factors, 1)), axis=1)
+        if n_scenarios > 2 * n_factors:
             # Take out the correlation that the sources have by chance.
-            chance = np.linalg.cholesky(sources @ sources.T + 1e-9 * np.eye(len(sites)))
-            sources = np.linalg.solve(chance, sources)
-        normal = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T @ sources
-        return (rankdata(normal, "ordinal", axis=1) - 0.5) / n_scenarios
+            chance = np.linalg.cholesky(sources @ sources.T + 1e-9 * np.eye(n_factors))
+            sources = np.linalg.solve(chance, sources) * np.sqrt(n_scenarios)
+        for rows in row_chunks(len(sites), n_scenarios):
+            normal = loadings[rows] @ sources
+            if len(own):
+                normal += own[rows] * rng.standard_normal(normal.shape)
+            yield from _even_levels(normal)
+
+    def _learn_pairs(self, wide: pd.DataFrame, places: pd.DataFrame | None) -> None:
+        n_measured = wide.shape[1]
+        if places is not None:
+            wide = wide.reindex(columns=places.index)
+        self.sites: list[str] = wide.columns.tolist()
+        self.usual = _USUAL_CORRELATION
+        self.correlation = np.where(np.eye(len(self.sites)), 1.0, self.usual)
+        if n_measured > 1 and (wide.notna().sum(axis=1) > 1).sum() > 1:
+            uniforms = pd.DataFrame(ndtr(wide.to_numpy()), columns=self.sites)
+            self.correlation = GaussianCopula().fit(uniforms, sites=places).correlation_
+            self.usual = max(float(self.correlation[np.triu_indices(len(self.sites), 1)].mean()), 0)
+
+    def _learn_factors(self, sample: ErrorSample, places: pd.DataFrame | None) -> None:
+        usual = np.full((len(sample.sites), 1), np.sqrt(_USUAL_CORRELATION))
+        self.sites, self.loadings = factor_loadings(sample, places) or (sample.sites, usual)
+        vars(self).update(vars(self.placed(places)))
+
+    def _factors(self, sites: list[str]) -> tuple[FloatArray, FloatArray]:
+        """The farms' loadings, and a column with the spread that each has alone, if any have."""
+        if self.loadings is None:
+            return _root(self.between(sites)), np.empty((0, 1))
+        usual = self.loadings.mean(axis=0) if self.sites else np.sqrt([_USUAL_CORRELATION])
+        loadings = np.vstack([self.loadings, usual])[pd.Index(self.sites).get_indexer(sites)]
+        return loadings, np.sqrt((1 - (loadings**2).sum(axis=1, keepdims=True)).clip(0))
+
+
+def _root(correlation: FloatArray) -> FloatArray:
+    values, vectors = np.linalg.eigh(correlation)
+    return (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+
+
+def _correlation(loadings: FloatArray) -> FloatArray:
+    matrix = loadings @ loadings.T
+    np.fill_diagonal(matrix, 1)
+    return matrix
+
+
+def _even_levels(normal: FloatArray) -> FloatArray:
+    return (rankdata(normal, "ordinal", axis=1) - 0.5) / normal.shape[1]
 
 
 def _time_weights(hours: FloatArray, scores: FloatArray) -> FloatArray:

@@ -12,7 +12,6 @@ from skprob._data.containers import column_or_level
 from skprob._data.tables import Column, Table, column_names, column_positions, with_times
 from skprob._data.time import hand_on_times, row_times, run_starts
 from skprob._data.validation import IntArray
-from skprob._runtime.warnings import warn
 from skprob.operation._journal import site_labels
 from skprob.preprocessing import WindFeatures
 
@@ -96,16 +95,3 @@ def moments(times: pd.DatetimeIndex, runs: pd.DatetimeIndex | None) -> tuple[Int
     keys = keys if runs is None else pd.MultiIndex.from_arrays([runs, keys])
     distinct = keys.unique().sort_values()
     return distinct.get_indexer(keys), distinct
-
-
-def warn_of_gaps(sites: NDArray, moment: IntArray, expected: list[str]) -> None:
-    """Warn where a total would lack a farm that is `expected`, or that has other rows."""
-    counts = {site: len(own) for site, own in rows_by_site(sites).items()}
-    n_times, farms = moment.max() + 1, sorted({*expected, *counts})
-    if lacking := [site for site in farms if counts.get(site, 0) < n_times]:
-        warn(
-            "missing farm",
-            f"At {np.count_nonzero(np.bincount(moment) < len(farms))} of {n_times} times X has no "
-            f"row for some of the farms {lacking[:10]}, so the total lacks their power. Add the "
-            "rows, or choose the farms with names=.",
-        )

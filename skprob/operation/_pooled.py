@@ -270,6 +270,10 @@ class PooledForecaster(LearnsByTimestamp, BaseEstimator):
         )
         return forecast if self._capacities is None else forecast.scale(capacity)
 
+    def _add_capacities(self, sites: pd.DataFrame | None) -> None:
+        if self._capacities is not None:
+            self._capacities = (site_capacities(sites) or {}) | self._capacities
+
     def _capacity_of(self, sites: NDArray[np.str_]) -> FloatArray:
         if self._capacities is None:
             return np.ones(len(sites))

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterable
 from functools import partial
 from numbers import Integral
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,6 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags, check_scalar
 from sklearn.utils.validation import check_is_fitted
 
-from skprob._data.sites import PLACE, check_sites
 from skprob._data.tables import (
     Column,
     Table,
@@ -22,63 +21,50 @@ from skprob._data.tables import (
     take_rows,
     with_times,
 )
-from skprob._data.time import HOUR, row_times, to_seconds
 from skprob._data.validation import (
     FloatArray,
     IntArray,
     Seed,
-    check_memory,
     check_weights,
     draw_seed,
     later_weights,
 )
-from skprob._runtime.parallel import row_chunks, run_tasks
+from skprob._runtime.parallel import run_tasks
+from skprob._runtime.problems import listing
 from skprob._runtime.warnings import held_warnings, one_warning, pass_on
 from skprob.base import check_forecaster, inherit_tags, predict_dist, seeded
-from skprob.distributions import Distribution, Samples, Scenarios, concat
+from skprob.distributions import Distribution, concat
 from skprob.operation._dependence import Dependence
 from skprob.operation._learner import (
     LearnsByTimestamp,
     Update,
     check_measurements,
+    fit_measured,
     fit_with_forecasts,
     inner_site,
     without_unweighted,
 )
 from skprob.operation._long_table import (
     find_site,
-    moments,
-    overlapping_runs,
     read_sites,
     rows_by_site,
     site_in_index,
-    site_names,
-    site_values,
-    warn_of_gaps,
 )
+from skprob.operation._pooled import PooledForecaster
 from skprob.operation._site_effects import normal_scores
+from skprob.operation._totals import TotalsMixin, as_names, highest_power, places_of
 
 
-class _Layout(NamedTuple):
-    """The rows of a long table that are asked for, with their farm, time and forecast."""
-
-    forecast: Distribution
-    sites: list[str]
-    labels: list[Hashable]
-    site: IntArray
-    times: pd.DatetimeIndex
-    runs: pd.DatetimeIndex | None
-    """Only where runs overlap."""
-
-
-class PortfolioForecaster(LearnsByTimestamp, BaseEstimator):
+class PortfolioForecaster(TotalsMixin, LearnsByTimestamp, BaseEstimator):
     """Each farm's forecast, the total, and scenarios over farms and hours, from a long table.
 
     The quantiles of farms do not add up, since their errors partly cancel. This estimator learns
     from out-of-fold forecasts how errors go together between farms and over time, as a Gaussian
     copula. It serves any farms and any times, also a single farm or a day of 25 hours.
 
-    `partial_fit` updates the farms' forecasts. The dependence is learned by `fit` alone.
+    `partial_fit` updates the farms' forecasts. The dependence is learned by `fit` alone. With
+    more than 64 farms it is a set of common factors, whose size grows with the farms, not their
+    pairs. `add_farms` and `retire_farms` change the portfolio, and refit no other farm.
 
     Parameters
     ----------
@@ -103,6 +89,8 @@ class PortfolioForecaster(LearnsByTimestamp, BaseEstimator):
         Each farm's model by its name as text, or the model of all under None.
     correlation_ : DataFrame
         The correlation of the farms' errors at one time, in normal scores.
+    farms_ : list of str
+        The farms that make up the total.
     learned_until_ : Timestamp or None
 
     See Also
@@ -146,7 +134,13 @@ class PortfolioForecaster(LearnsByTimestamp, BaseEstimator):
         """The correlation of the farms' errors at one time."""
         check_is_fitted(self)
         names = self._dependence.sites
-        return pd.DataFrame(self._dependence.correlation, names, names, copy=True)
+        return pd.DataFrame(self._dependence.between(names), names, names)
+
+    @property
+    def farms_(self) -> list[str]:
+        """The names, as text, of the farms that make up the total."""
+        check_is_fitted(self)
+        return list(self._farms)
 
     @property
     def learned_until_(self) -> pd.Timestamp | None:
@@ -165,9 +159,10 @@ class PortfolioForecaster(LearnsByTimestamp, BaseEstimator):
         self._site = find_site(table, inner if self.site is None else self.site)
         self._is_shared = inner is not None or self._site is None
         self._farms = list(rows_by_site(read_sites(table, self._site)))
-        places = _places(self.sites, self._farms)
+        places = places_of(self.sites, self._farms)
         y = without_unweighted(y, table, check_weights(sample_weight, table))
         rows = self._begin(table, check_measurements(y, table), sample_weight, site=self._site)
+        self._retired, self._sizes = (), highest_power(rows.sites, rows.y)
         self._seed = draw_seed(self.random_state)
         weights = None if sample_weight is None else rows.weights
         parts = self._parts(table)
@@ -197,6 +192,68 @@ class PortfolioForecaster(LearnsByTimestamp, BaseEstimator):
             model.partial_fit(part, power[own], take_rows(weights, own))
         return self
 
+    def add_farms(
+        self,
+        X: Any,
+        y: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+        *,
+        sites: pd.DataFrame | None = None,
+    ) -> Self:
+        """Take the farms of `X` into the total, and learn their history `y` if they have any.
+
+        Under an estimator with a ``site`` they borrow from the others, and need no history. Any
+        other estimator is fitted to each of them. Their errors go with those of their neighbours,
+        if `sites` or the portfolio's own has their coordinates, and otherwise with those of all.
+        A :class:`PooledForecaster` with capacities takes theirs from `sites` too.
+        """
+        table = self._fitted_table(X)
+        if self._site is None:
+            raise ValueError("This portfolio is one farm. Fit it on a table with a column 'site'.")
+        labels = read_sites(table, self._site)
+        farms = list(rows_by_site(labels))
+        if known := sorted(set(farms) & set(self._farms)):
+            raise ValueError(
+                f"The portfolio has {listing(known)} already. Give their rows to partial_fit."
+            )
+        places, added = places_of(self.sites, []), places_of(sites, farms)
+        if places is not None and added is not None:
+            places = added.combine_first(places)
+        relative = later_weights(sample_weight, table, 1)
+        y = np.full(len(table), np.nan) if y is None else without_unweighted(y, table, relative)
+        power, weights = check_measurements(y, table), None if sample_weight is None else relative
+        if isinstance(pooled := self.estimators_.get(None), PooledForecaster):
+            pooled._add_capacities(sites)
+        fitted, estimator = {}, seeded(self.estimator, self._seed)
+        with one_warning():
+            for key, (own, part) in self._parts(table).items():
+                if key not in self.estimators_:
+                    _check_measured(key, power[own])
+                    fitted[key] = fit_measured(estimator, part, power[own], take_rows(weights, own))
+            if len(learning := np.flatnonzero(~np.isin(labels, list(fitted)) & ~np.isnan(power))):
+                # Rows with no measurement are there for their weather.
+                old = np.isin(labels, labels[learning])
+                self.partial_fit(take_rows(table, old), power[old], take_rows(weights, old))
+        self.estimators_ = self.estimators_ | fitted
+        self._farms = sorted([*self._farms, *farms])
+        self._retired = tuple(farm for farm in self._retired if farm not in farms)
+        self._sizes = self._sizes | highest_power(labels, power)
+        self._dependence = self._dependence.placed(places)
+        return self
+
+    def retire_farms(self, names: Hashable | Iterable[Hashable]) -> Self:
+        """Leave these farms out of totals and scenarios. `add_farms` brings one back as it was."""
+        check_is_fitted(self, "estimators_")
+        retired = as_names(names)
+        if unknown := sorted(set(retired) - {*self._farms, *self._retired}):
+            raise ValueError(
+                f"The portfolio has no farm {listing(unknown)}. It has {listing(self._farms)}."
+            )
+        if not (left := [farm for farm in self._farms if farm not in retired]):
+            raise ValueError("That would retire every farm. Keep one, or add the new ones first.")
+        self._farms, self._retired = left, tuple(sorted({*self._retired, *retired}))
+        return self
+
     def predict_dist(self, X: Any) -> Distribution:
         """The forecast distribution of each row of `X`: one farm at one time."""
         check_is_fitted(self, "estimators_")
@@ -205,72 +262,6 @@ class PortfolioForecaster(LearnsByTimestamp, BaseEstimator):
         parts = [predict_dist(model, part).with_index(None) for model, _, part in models]
         order = np.argsort(np.concatenate([own for _, own, _ in models]))
         return (concat(parts)[order] if len(parts) > 1 else parts[0]).with_index(row_index(table))
-
-    def predict_total(
-        self,
-        X: Any,
-        names: Iterable[Hashable] | None = None,
-        *,
-        forecast: Distribution | None = None,
-    ) -> Samples:
-        """The distribution of the sum of all farms, or of those in `names`, at each time.
-
-        Its index is the times in rising order, or ``(issue_time, time)`` where runs overlap.
-        If you have the `forecast` of the rows of `X` already, pass it to save making it again.
-        """
-        layout = self._layout(X, names, forecast)
-        moment, index = moments(layout.times, layout.runs)
-        check_memory((len(index), self.n_scenarios), "Forecast a shorter period at a time.")
-        rng = np.random.default_rng(self._seed)
-        levels = self._dependence.levels_at_once(layout.sites, self.n_scenarios, rng)
-        total = np.zeros((len(index), self.n_scenarios))
-        for site, at in enumerate(levels):
-            own = np.flatnonzero(layout.site == site)
-            for chunk in row_chunks(len(own), self.n_scenarios):
-                total[moment[own[chunk]]] += layout.forecast[own[chunk]].quantile(at)
-        # In order, the members of two hours cannot be mistaken for paths.
-        return Samples(np.sort(total), index=index)
-
-    def predict_scenarios(
-        self,
-        X: Any,
-        names: Iterable[Hashable] | None = None,
-        *,
-        forecast: Distribution | None = None,
-    ) -> Scenarios:
-        """Paths of all farms, or of those in `names`, through all the times of `X`.
-
-        A given `forecast` of the rows of `X` takes the place of `predict_dist`.
-
-        Returns
-        -------
-        Scenarios
-            One row, labelled with the first time, whose outputs are ``(site, hours later)``, or
-            the hours alone for a table with no farms. Where runs overlap, a row for each run.
-        """
-        layout = self._layout(X, names, forecast)
-        first = layout.times[[layout.times.argmin()]].rename("start")
-        starts = first.repeat(len(layout.times)) if layout.runs is None else layout.runs
-        run, index = starts.factorize(sort=True)
-        seconds = np.rint(to_seconds(layout.times) - to_seconds(starts))
-        hours, lead = np.unique(seconds / HOUR, return_inverse=True)
-        shape = (len(index), self.n_scenarios, len(layout.sites) * len(hours))
-        check_memory((2, *shape), "Use predict_total for sums, or ask for a day at a time.")
-        values, present = np.zeros(shape), np.zeros(shape[::2], dtype=bool)
-        output = layout.site * len(hours) + lead
-        present[run, output] = True
-        for row, start in enumerate(to_seconds(index)):
-            own = np.flatnonzero(run == row)
-            rng = np.random.default_rng([self._seed, int(start) % 2**32])
-            levels = self._dependence.levels(layout.sites, hours, self.n_scenarios, rng)
-            at = levels[layout.site[own], lead[own]]
-            values[row, :, output[own]] = layout.forecast[own].ppf(at)
-        leads = (hours.astype(int) if (hours % 1 == 0).all() else hours).tolist()
-        pairs = [(label, hour) for label in layout.labels for hour in leads]
-        outputs, kind = (leads, "lead") if self._site is None else (pairs, None)
-        return Scenarios(
-            values, outputs, present=present, index=index.rename(starts.name), kind=kind
-        )
 
     @property
     def _keep_journals(self) -> bool:
@@ -281,6 +272,18 @@ class PortfolioForecaster(LearnsByTimestamp, BaseEstimator):
         if self._keep_journals:
             return with_times(as_table(X), self)
         return super()._check_table(X)
+
+    def _fitted_table(self, X: Any) -> Table:
+        check_is_fitted(self, "estimators_")
+        return self._check_table(X)
+
+    def _forecast(self, X: Table) -> Distribution:
+        return self.predict_dist(X)
+
+    def _migrate_from_2(self, state: dict[str, Any]) -> None:
+        if "estimators_" in state:
+            rows = state["_journal"].rows
+            state["_sizes"] = highest_power(rows.sites, rows.y)
 
     def _parts(self, X: Table) -> dict[str | None, tuple[IntArray, Table]]:
         """The positions and the table of each model's rows."""
@@ -293,7 +296,7 @@ class PortfolioForecaster(LearnsByTimestamp, BaseEstimator):
         parts = self._parts(X)
         if unknown := [site for site in parts if site not in self.estimators_]:
             raise ValueError(
-                f"There is no model of the farms {unknown[:10]}. Fit again with their history, "
+                f"There is no model of the farms {unknown[:10]}. Give their history to add_farms, "
                 "or use an estimator with site=, which also forecasts new farms."
             )
         return [(self.estimators_[site], *part) for site, part in parts.items()]
@@ -303,57 +306,22 @@ class PortfolioForecaster(LearnsByTimestamp, BaseEstimator):
             rows = update.rows.take(own)
             Update(part, rows, update.is_due[own], update.is_new[own]).pass_to(model)
 
-    def _layout(self, X: Any, names: Any, forecast: Distribution | None) -> _Layout:
-        check_is_fitted(self, "estimators_")
-        check_scalar(self.n_scenarios, "n_scenarios", Integral, min_val=1)
-        table = self._check_table(X)
-        if forecast is not None and len(forecast) != len(table):
-            raise ValueError(f"forecast has {len(forecast)} rows, and X has {len(table)}.")
-        sites, expected = read_sites(table, self._site), self._farms
-        if names is not None:
-            listed = list(names) if pd.api.types.is_list_like(names) else [names]
-            expected = site_names(pd.Index(listed)).tolist()
-            if not expected or not set(expected) <= set(sites.tolist()):
-                raise ValueError(f"names must be among {np.unique(sites).tolist()}; got {listed}.")
-            asked = np.isin(sites, expected)
-            table, sites = take_rows(table, asked), sites[asked]
-            forecast = None if forecast is None else forecast[asked]
-        times = row_times(table)
-        if times is None:
-            raise ValueError("Totals and scenarios need each row's time. Give X a column 'time'.")
-        runs = overlapping_runs(table, times, sites)
-        farms, first, site = np.unique(sites, return_index=True, return_inverse=True)
-        labels = farms if self._site is None else site_values(table, self._site)[first]
-        with one_warning():
-            warn_of_gaps(sites, moments(times, runs)[0], expected)
-            forecast = self.predict_dist(table) if forecast is None else forecast
-        return _Layout(
-            forecast.with_index(None), farms.tolist(), labels.tolist(), site, times, runs
-        )
-
     def __sklearn_tags__(self) -> Tags:
         return inherit_tags(super().__sklearn_tags__(), self.estimator)
 
 
-def _places(sites: Any, farms: list[str]) -> pd.DataFrame | None:
-    if sites is None:
-        return None
-    table = check_sites(sites, required=())
-    if not any(column in table for column in PLACE):
-        return None
-    table = table.set_axis(site_names(table.index))
-    check_sites(table, farms, required=PLACE)
-    return table[list(PLACE)].sort_index()
-
-
-def _fit_with_scores(estimator: Any, n_jobs: int | None, task: Any) -> tuple[Any, FloatArray, Any]:
-    """A fitted model, the normal scores of its rows out of fold, and its warnings."""
-    site, X, y, weights = task
+def _check_measured(site: str | None, y: FloatArray) -> None:
     if np.isnan(y).all():
         raise ValueError(
             f"y has no measurement of {site!r}. Drop its rows, or use an estimator with site=, "
             "which also forecasts unmetered farms."
         )
+
+
+def _fit_with_scores(estimator: Any, n_jobs: int | None, task: Any) -> tuple[Any, FloatArray, Any]:
+    """A fitted model, the normal scores of its rows out of fold, and its warnings."""
+    site, X, y, weights = task
+    _check_measured(site, y)
     with held_warnings() as said:
         model, unseen = fit_with_forecasts(estimator, X, y, weights, n_jobs=n_jobs)
     mean, variance = normal_scores(unseen.forecast, np.nan_to_num(y[unseen.rows]))
