@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, clone
 from sklearn.utils import Tags, get_tags
 
+from skprob._data.filled_gaps import INTERPOLATED
 from skprob._data.tables import Table, check_table, row_index, take_rows
 from skprob._data.validation import TAILED_PERCENTILES, FloatArray, check_weights
 from skprob._runtime.warnings import held_warnings, pass_on, warn
@@ -39,13 +40,13 @@ class WeatherModel(ForecasterMixin, BaseEstimator):
 
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Fit all three. NaN in `y` means not measured."""
-        features, target, weights = self._prepare(X, y, sample_weight)
+        features, target, weights, _ = self._prepare(X, y, sample_weight)
         self.estimator_ = fit_measured(self.estimator, features, target, weights)
         return self
 
     def fit_out_of_fold(self, X: Any, y: ArrayLike, sample_weight: Any = None) -> OutOfFold:
-        features, target, weights = self._prepare(X, y, sample_weight)
-        usable = np.flatnonzero(self._is_usable(features))
+        features, target, weights, is_usable = self._prepare(X, y, sample_weight)
+        usable = np.flatnonzero(is_usable)
         self.estimator_, unseen = fit_with_forecasts(
             self.estimator, take_rows(features, usable), target[usable], take_rows(weights, usable)
         )
@@ -85,6 +86,21 @@ class WeatherModel(ForecasterMixin, BaseEstimator):
             return np.zeros(len(X), dtype=bool)
         return X[names].isna().to_numpy().all(axis=1)
 
+    def leaves_out(self, X: Table, y: FloatArray) -> NDArray[np.bool_]:
+        """The rows in which every wind was interpolated across a gap. Warns if any is measured."""
+        names = {name for wind in self.features_.winds_.values() for name in wind.values()}
+        is_named = isinstance(X, pd.DataFrame) and names <= set(X.columns)
+        sources = list(self.features_._interpolated(X).values()) if is_named else []
+        filled = np.all(sources, axis=0) if sources else np.zeros(len(X), dtype=bool)
+        if n_lost := np.count_nonzero(filled & ~np.isnan(y)):
+            warn(
+                INTERPOLATED,
+                f"{n_lost} of {len(X)} rows are not learned, since their wind runs along a "
+                "straight line for half a day or more, as where a gap was filled. Give them again "
+                "with the real weather if you have it.",
+            )
+        return filled
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
@@ -92,24 +108,32 @@ class WeatherModel(ForecasterMixin, BaseEstimator):
 
     def _prepare(
         self, X: Any, y: Any, sample_weight: Any
-    ) -> tuple[Table, FloatArray, FloatArray | None]:
+    ) -> tuple[Table, FloatArray, FloatArray | None, NDArray[np.bool_]]:
         table = check_table(self, X, reset=True)
         target, weights = check_measurements(y, table), check_weights(sample_weight, table)
         self.features_ = clone(self.features)
-        features = self.features_.fit_transform(table)
+        with held_warnings() as said:
+            features = self.features_.fit_transform(table)
+        filled = np.zeros(len(table), dtype=bool)
+        if any(cause.startswith(INTERPOLATED) for cause in said):
+            filled = self.leaves_out(table, target)
+        if filled.any():
+            said = {cause: text for cause, text in said.items() if INTERPOLATED not in cause}
+        pass_on(said)
         measured = ~np.isnan(target)
         history = Samples(target[measured], take_rows(weights, measured))
         self._climate = history.quantile(TAILED_PERCENTILES)[0]
         self._bounds = getattr(final_estimator(self.estimator), "bounds", None)
         takes_gaps = get_tags(final_estimator(self.estimator)).input_tags.allow_nan
         self._missing = MissingInput(features, self.features_, measured, takes_gaps)
-        target = np.where(self._is_usable(features), target, np.nan)
+        usable = self._is_usable(features) & ~filled
+        target = np.where(usable, target, np.nan)
         if np.isnan(target).all():
             raise ValueError(
                 f"None of the {measured.sum()} measured rows has its weather. Check that the "
                 "times of the weather and the measurements overlap."
             )
-        return features, target, weights
+        return features, target, weights, usable
 
     def _is_usable(self, features: Table) -> NDArray[np.bool_]:
         blind, patchy = self._missing.find(features)

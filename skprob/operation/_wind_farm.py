@@ -228,5 +228,6 @@ class WindFarmForecaster(LearnsByTimestamp, BaseEstimator):
 
     def _receive(self, X: Table, y: FloatArray, weights: FloatArray, revise: bool = False) -> None:
         # A row without wind waits, to be learned if it comes again with its weather.
-        y = np.where(self._part(WeatherModel).lacks_wind(X), np.nan, y)
+        weather = self._part(WeatherModel)
+        y = np.where(weather.lacks_wind(X) | weather.leaves_out(X, y), np.nan, y)
         self.model_._receive(X, y, weights, revise)

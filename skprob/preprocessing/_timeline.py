@@ -26,14 +26,20 @@ class RowTimes:
     Where times are repeated, each run is a group too.
     """
 
-    def __init__(self, table: pd.DataFrame, times: pd.DatetimeIndex, groups: Sequence[str]) -> None:
+    def __init__(
+        self,
+        table: pd.DataFrame,
+        times: pd.DatetimeIndex,
+        groups: Sequence[str],
+        may_repeat: bool = False,
+    ) -> None:
         self.times = times
         self.seconds = to_seconds(times)
         self.group = np.zeros(len(table), dtype=np.intp)
         repeats = self._split_by([column_or_level(table, name) for name in groups])
         if repeats.any() and (starts := run_starts(table, times)) is not None:
             repeats = self._split_by([starts])
-        if repeats.any():
+        if repeats.any() and not may_repeat:
             raise ValueError(
                 f"Timestamps are repeated{f' within groups={groups}' if groups else ''} in "
                 f"{repeats.sum()} rows, such as {times[self.order[1:][repeats][0]]}. If the table "

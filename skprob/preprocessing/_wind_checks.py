@@ -7,8 +7,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from skprob._data.experience import MISSING, OUT_OF_RANGE, is_rare
+from skprob._data.filled_gaps import INTERPOLATED, filled_gaps
 from skprob._data.time import HOUR
-from skprob._data.winds import Wind, looks_like_wind, read_column
+from skprob._data.winds import Wind, hub_winds, looks_like_wind, read_column
 from skprob._runtime.pickling import VersionedPickle
 from skprob._runtime.warnings import warn
 from skprob.preprocessing._timeline import RowTimes
@@ -48,6 +49,37 @@ def warn_of_radians(winds: Iterable[Wind], table: pd.DataFrame) -> None:
                     f"Column {wind.columns[role]!r} is read as degrees but looks like radians in "
                     f"all {len(table)} rows. Convert it with numpy.degrees.",
                 )
+
+
+def interpolated_winds(
+    winds: Iterable[Wind], table: pd.DataFrame, times: RowTimes | None
+) -> dict[str, NDArray[np.bool_]]:
+    """For each source of wind, the rows in which it was interpolated across a gap."""
+    found = {}
+    for wind in hub_winds(winds):
+        found[wind.source] = np.zeros(len(table), dtype=bool)
+        if times is not None:
+            rows = times.order
+            speed, bearing = (None if part is None else part[rows] for part in wind.read(table))
+            assert speed is not None
+            found[wind.source][rows] = filled_gaps(
+                speed, bearing, times.seconds[rows], times.group[rows]
+            )
+    return found
+
+
+def warn_of_interpolation(sources: Mapping[str, NDArray], times: RowTimes | None) -> None:
+    """Warn of each source whose wind was interpolated across a gap."""
+    for source, filled in sources.items():
+        if times is not None and filled.any():
+            warn(
+                f"{INTERPOLATED}: {source}" if source else INTERPOLATED,
+                f"In {filled.sum()} of {len(filled)} rows, between {times.times[filled].min()} and "
+                f"{times.times[filled].max()}, the wind{f' of {source}' if source else ''} runs "
+                "along a straight line for half a day or more, as where a gap was filled. Such "
+                "rows tell little of the weather, and forecasts from them are far too sure. Fetch "
+                "the real weather, or leave the gap as NaN.",
+            )
 
 
 class WindClimate(VersionedPickle):

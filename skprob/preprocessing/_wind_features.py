@@ -27,7 +27,13 @@ from skprob._runtime.pickling import VersionedPickle
 from skprob._runtime.warnings import one_warning
 from skprob.preprocessing import _wind_formulas as formulas
 from skprob.preprocessing._timeline import RowTimes, listed
-from skprob.preprocessing._wind_checks import WindClimate, warn_of_radians, warn_of_unread_winds
+from skprob.preprocessing._wind_checks import (
+    WindClimate,
+    interpolated_winds,
+    warn_of_interpolation,
+    warn_of_radians,
+    warn_of_unread_winds,
+)
 
 
 class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
@@ -117,6 +123,9 @@ class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
     wind_speed_100m_1h_after       7.0
     Name: 2024-01-01 01:00:00, dtype: float64
     """
+
+    # The sources whose wind was a straight line all through training: made so, and with no gap.
+    _ramps: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -276,6 +285,10 @@ class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
             made += formulas.of_one_wind(
                 name, speeds[name], bearings[name], self.direction, name in self.main_
             )
+        filled = interpolated_winds(self._winds.values(), table, times)
+        if learn:
+            self._ramps = tuple(source for source, rows in filled.items() if rows.all())
+        warn_of_interpolation(self._without_ramps(filled), times)
         profile = formulas.of_heights(self._winds, speeds, bearings)
         made += formulas.without_rounding_errors(profile) if self._rounds else profile
         lags, windows = self._hours("lags"), self._hours("windows")
@@ -332,6 +345,15 @@ class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
         if times is None or (isinstance(table.index, pd.DatetimeIndex) and not time_columns(table)):
             return features
         return hand_on_times(table, features, times.times, guard=True)
+
+    def _interpolated(self, table: pd.DataFrame) -> dict[str, NDArray[np.bool_]]:
+        """For each source of wind, the rows in which it was interpolated across a gap."""
+        times = row_times(table, self._time, exclude=self._groups)
+        rows = None if times is None else RowTimes(table, times, self._groups, may_repeat=True)
+        return self._without_ramps(interpolated_winds(self._winds.values(), table, rows))
+
+    def _without_ramps(self, filled: dict[str, NDArray]) -> dict[str, NDArray]:
+        return {source: rows for source, rows in filled.items() if source not in self._ramps}
 
     def _tendencies(
         self, speeds: dict[str, Any], bearings: dict[str, Any], lag: float, times: RowTimes
