@@ -50,6 +50,9 @@ class ForecasterMixin(VersionedPickle, RegressorMixin):
     time, or None to decline. Set ``takes_unmeasured = True`` on the class if ``fit`` also takes
     NaN in `y`; otherwise wrappers leave those rows out.
 
+    Wrappers never guess from a parameter's name. A class lists in ``farm_parameters`` those of
+    ``"site"``, ``"time"``, ``"capacity"`` and ``"limit"`` that it takes in skprob's sense.
+
     See Also
     --------
     predict_dist : Gets the forecast through pipelines and searches.
@@ -58,6 +61,7 @@ class ForecasterMixin(VersionedPickle, RegressorMixin):
     __metadata_request__predict: ClassVar = {"quantiles": True}
     __metadata_request__fit: ClassVar = {"sample_weight": True}
     takes_unmeasured: ClassVar[bool] = False
+    farm_parameters: ClassVar[tuple[str, ...]] = ()
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         for name, method in list(vars(cls).items()):

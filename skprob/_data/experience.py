@@ -9,16 +9,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from skprob._data.keys import facts_of
 from skprob._data.time import HOUR, row_times, to_seconds
 from skprob._data.validation import FloatArray, as_floats
 from skprob._runtime.pickling import VersionedPickle
 from skprob._runtime.warnings import held_warnings, pass_on, warn
 
 MISSING, OUT_OF_RANGE, SHORT_HISTORY = "missing input", "out of range", "short history"
-# In a table's attrs: the causes of which the step that made it has warned.
-WARNED = "skprob_warned"
-# There too: the columns that ordinary weather takes far beyond the range of a short history.
-ERRATIC = "skprob_erratic"
 
 Fit = TypeVar("Fit", bound=Callable[..., Any])
 
@@ -56,8 +53,7 @@ class Experience(VersionedPickle):
 
     def check(self, values: FloatArray, source: Any = None, *, missing: bool = True) -> None:
         """Warn of rows unlike the history, unless the step that made the table `source` has."""
-        notes = getattr(source, "attrs", {})
-        warned, erratic = notes.get(WARNED, ()), set(map(repr, notes.get(ERRATIC, ())))
+        warned, erratic = facts_of(source).warned, set(map(repr, facts_of(source).erratic))
         if missing and MISSING not in warned:
             self._check_missing(np.isnan(values))
         if self.n_rows >= _FEWEST_ROWS and OUT_OF_RANGE not in warned:

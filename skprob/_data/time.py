@@ -8,13 +8,14 @@ import datetime as dt
 import re
 from collections.abc import Collection, Hashable
 from numbers import Integral, Real
-from typing import Any, Self, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from skprob._data.containers import as_pandas, column_or_level
+from skprob._data.keys import RowKeys, keys_of
 
 Duration: TypeAlias = str | float | dt.timedelta
 
@@ -23,7 +24,6 @@ ISSUE_NAMES = ("issue_time", "forecast_reference_time", "reference_time", "ref_d
 LEAD_NAME = "lead_hours"
 _TIME_NAMES = ("time", "timestamp", "datetime", "valid_time")
 _ISO_TIME = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:|$)")
-_HANDED_ON = "skprob_times"
 # Enough columns to tell apart the sites of one hour.
 _TIE_BREAKERS = 8
 GAP = 1.5  # In steps: more than the jitter of a logger's clock, less than a missing row.
@@ -109,8 +109,8 @@ def row_times(
     table = _as_frame(X)
     if time is not None:
         return as_times(_named(table, time), f"time={time!r}")
-    if (handed := _handed_on(table)) is not None:
-        return handed[0]
+    if keys := keys_of(table):
+        return keys.valid
     found = [values for values in _candidates(table) if values.name not in exclude]
     valid = [values for values in found if values.name not in _issue_names(table)]
     if not valid:
@@ -133,8 +133,8 @@ def row_times(
 def issue_times(X: Any) -> pd.DatetimeIndex | None:
     """When each row's forecast was issued, NaT where unknown; None if `X` does not say."""
     table = _as_frame(X)
-    stated, handed = _stated_issue_times(table), _handed_on(table)
-    return handed[1] if stated is None and handed is not None else stated
+    stated, keys = _stated_issue_times(table), keys_of(table)
+    return keys.issued if stated is None and keys else stated
 
 
 def run_starts(X: Any, times: pd.DatetimeIndex) -> pd.DatetimeIndex | None:
@@ -277,68 +277,12 @@ def _fixed(value: Any) -> Any:
     return dt.timedelta(days=value.n) if isinstance(value, pd.offsets.Day) else value
 
 
-def hand_on_times(
-    source: Any,
-    target: pd.DataFrame,
-    times: pd.DatetimeIndex,
-    *,
-    guard: bool = False,
-) -> pd.DataFrame:
-    """`target`, whose rows are those of `source`, with their `times` for the steps after it.
-
-    They travel in ``attrs``: a column would reach regressors that refuse it, and a new index
-    would no longer match `y`. With `guard`, for a table that users get, they are dropped once
-    its first column no longer matches them.
-    """
-    target = target.copy(deep=False)
-    witness = target.iloc[:, 0].copy() if guard and target.shape[1] else None
-    target.attrs[_HANDED_ON] = _HandedTimes(target.index, times, issue_times(source), witness)
-    return target
-
-
-def keep_times(source: Any, part: Any, rows: Any) -> Any:
-    """`part`, the `rows` of `source`, with their share of the times that were handed to it."""
-    if isinstance(source, pd.DataFrame) and isinstance(part, pd.DataFrame):
-        handed = _handed_on(source)
-        if handed is not None:
-            valid, issued = (None if times is None else times[rows] for times in handed)
-            part.attrs[_HANDED_ON] = _HandedTimes(part.index, valid, issued, None)
-    return part
-
-
-class _HandedTimes(str):
-    """Times by row label. It is text, since pandas compares ``attrs`` and writes them as JSON."""
-
-    parts: tuple[pd.Index, Any, Any, pd.Series | None]
-
-    def __new__(cls, *parts: Any) -> Self:
-        self = super().__new__(cls, "the times of the rows")
-        self.parts = parts
-        return self
-
-    def __deepcopy__(self, memo: Any) -> Self:
-        return self
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), self.parts
-
-
-def _handed_on(table: pd.DataFrame) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex | None] | None:
-    handed = table.attrs.get(_HANDED_ON)
-    if not isinstance(handed, _HandedTimes):
-        return None
-    labels, valid, issued, witness = handed.parts
-    rows: Any = slice(None)
-    if not labels.equals(table.index):
-        comparable = labels.is_unique and labels.nlevels == table.index.nlevels
-        rows = labels.get_indexer(table.index) if comparable else np.array([-1])
-        if (rows < 0).any():
-            return None
-    if witness is not None and witness.name in table.columns:
-        expected, found = witness.iloc[rows], table[witness.name]
-        if not expected.array.equals(found.array):
-            return None
-    return valid[rows], None if issued is None else issued[rows]
+def find_keys(
+    X: Any, time: Hashable | None = None, *, exclude: Collection[Hashable] = ()
+) -> RowKeys | None:
+    """The keys of a table's rows, for `keyed` to put on one that is made from it."""
+    times, given = row_times(X, time, exclude=exclude), keys_of(X)
+    return None if times is None else RowKeys(times, issue_times(X), given.labels if given else {})
 
 
 def _as_frame(X: Any) -> pd.DataFrame:

@@ -38,6 +38,8 @@ class _FormerModules:
 
     def exec_module(self, module: ModuleType) -> None:
         def find(name: str) -> Any:
+            if name == "_HandedTimes":  # A note in the attrs of tables of features, now unread.
+                return lambda *parts: ""
             for home in map(import_module, MOVED[module.__name__]):
                 if name in vars(home):
                     return vars(home)[name]

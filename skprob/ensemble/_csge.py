@@ -128,6 +128,8 @@ class CSGERegressor(VersionedPickle, RegressorMixin, SoftGatingEnsemble):
     __metadata_request__fit: ClassVar = {"sample_weight": True}
     _method = "predict"
 
+    farm_parameters = ("time",)
+
     def __init__(
         self,
         estimators: Sequence[tuple[str, Any]],

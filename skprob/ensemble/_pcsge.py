@@ -158,6 +158,8 @@ class PCSGE(ForecasterMixin, SoftGatingEnsemble):
     _method = "predict_dist"
     tails_: FloatArray | None = None  # Format 1 has none.
 
+    farm_parameters = ("time",)
+
     def __init__(
         self,
         estimators: Sequence[tuple[str, Any]],

@@ -1,15 +1,15 @@
 """The marginals of all sites from one model, which learns from their rows in one long table."""
 
 import re
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.frozen import FrozenEstimator
 
-from skprob._data.tables import Table, column_names, take_rows, with_times
-from skprob._data.time import hand_on_times, issue_times, row_times
+from skprob._data.keys import keyed
+from skprob._data.tables import Table, column_names, stated, take_rows, with_times
+from skprob._data.time import find_keys
 from skprob._runtime.pickling import VersionedPickle
 from skprob.base import predict_dist
 from skprob.distributions import Distribution
@@ -19,11 +19,7 @@ from skprob.multivariate._marginals import Marginal, fit_marginal
 
 def pooled_site(estimator: Any) -> Hashable | None:
     """The column by which a model of many sites tells them apart; None for any other model."""
-    if isinstance(estimator, Mapping):
-        return None
-    model = estimator.estimator if isinstance(estimator, FrozenEstimator) else estimator
-    named = (v for name, v in model.get_params().items() if name.rpartition("__")[2] == "site")
-    return next((value for value in named if value is not None), None)
+    return stated(estimator, "site").get("site")
 
 
 class SiteForecaster(VersionedPickle):
@@ -45,11 +41,8 @@ def fit_pooled(tasks: Sequence[Marginal], column: Hashable) -> list[tuple[Any, O
     tables = [_own_rows(t.X, own, column, t.name) for t, own in zip(tasks, names, strict=True)]
     source = np.tile(np.arange(n_rows), len(tasks))
     stacked = _as_learned(first.estimator, pd.concat(tables))
-    stacked.attrs = {}
-    if (times := row_times(first.X)) is not None:
-        issued = issue_times(first.X)
-        runs = pd.DataFrame({} if issued is None else {"issue_time": issued[source]})
-        stacked = hand_on_times(runs, stacked, times[source])
+    keys = find_keys(first.X)
+    stacked = keyed(stacked, keys and keys.take(source))
     model, unseen = fit_marginal(
         Marginal(
             "all sites",

@@ -13,6 +13,7 @@ from sklearn.metrics import r2_score
 from sklearn.utils import Tags, check_scalar
 from sklearn.utils.validation import check_is_fitted
 
+from skprob._data.keys import keyed
 from skprob._data.tables import (
     Column,
     Table,
@@ -22,7 +23,7 @@ from skprob._data.tables import (
     take_columns,
     take_rows,
 )
-from skprob._data.time import hand_on_times, row_times, time_order
+from skprob._data.time import find_keys, time_order
 from skprob._data.validation import (
     FloatArray,
     Seed,
@@ -257,8 +258,7 @@ class TurbineStackingForecaster(ForecasterMixin, BaseEstimator):
                 "is the farm's meter, name it with total=."
             )
         # scikit-learn refuses a mix of numbers and text as names.
-        stacked, times = stacked.rename(columns=str), row_times(table)
-        return stacked if times is None else hand_on_times(table, stacked, times)
+        return keyed(stacked.rename(columns=str), find_keys(table))
 
     def __sklearn_tags__(self) -> Tags:
         models = {"farm": self.estimator, "turbine": self._turbine_model()}

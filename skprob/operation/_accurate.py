@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 
+from skprob._data.keys import keyed
 from skprob._data.tables import Table, as_table, check_features, one_hot, row_index, take_rows
-from skprob._data.time import hand_on_times, row_hours, row_times, time_order
+from skprob._data.time import find_keys, row_hours, time_order
 from skprob._data.validation import (
     PERCENTILES,
     Bounds,
@@ -153,8 +154,7 @@ class Analogs(ForecasterMixin, BaseEstimator):
 
     def _filled(self, numbers: FloatArray, table: Table) -> pd.DataFrame:
         features = pd.DataFrame(np.where(np.isnan(numbers), self._stand_ins, numbers))
-        times = row_times(table)
-        return features if times is None else hand_on_times(table, features, times)
+        return keyed(features, find_keys(table))
 
     def _distribution(self, values: FloatArray, X: Any) -> Quantiles:
         return Quantiles(values, PERCENTILES, self.bounds, index=row_index(X))

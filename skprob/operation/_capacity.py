@@ -19,7 +19,6 @@ from skprob._data.tables import (
     take_columns,
     take_rows,
 )
-from skprob._data.time import keep_times
 from skprob._data.validation import FloatArray, check_weights
 from skprob._runtime.warnings import held_warnings, warn
 from skprob.base import check_forecaster, inherit_tags, predict_dist
@@ -86,6 +85,8 @@ class CapacityForecaster(LearnsByTimestamp, BaseEstimator):
     >>> model.predict(X.assign(available=[40, 10, 0, 40], export=[None, None, None, 15]))
     array([20.,  5.,  0., 15.])
     """
+
+    farm_parameters = ("capacity", "limit")
 
     def __init__(
         self, estimator: Any, *, capacity: float | str | None, limit: float | str | None = None
@@ -262,7 +263,7 @@ class CapacityForecaster(LearnsByTimestamp, BaseEstimator):
         others = [place for place, name in enumerate(column_names(table)) if name not in own]
         if not others:
             raise ValueError(f"X has no column besides {own}. Add the weather forecast.")
-        return keep_times(table, take_columns(table, others), slice(None))
+        return take_columns(table, others)
 
 
 def _read(table: Table, given: Any, parameter: str) -> FloatArray:

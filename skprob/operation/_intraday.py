@@ -9,11 +9,19 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skprob._data.tables import Column, Table, as_table, check_table, column_names, numeric_column
+from skprob._data.tables import (
+    Column,
+    Table,
+    as_table,
+    check_table,
+    column_names,
+    numeric_column,
+    stated,
+)
 from skprob._data.time import HOUR, issue_times, row_times, to_seconds, usual_step
 from skprob._data.validation import TAILED_PERCENTILES, FloatArray, check_weights
 from skprob._runtime.warnings import held_warnings, warn
-from skprob.base import ForecasterMixin, inherit_tags, predict_dist
+from skprob.base import inherit_tags, predict_dist
 from skprob.distributions import Distribution, Quantiles
 from skprob.operation._correction import AGES, FIT_LEVELS, Correction, Evidence
 from skprob.operation._journal import DAY, Rows
@@ -87,6 +95,8 @@ class IntradayForecaster(LearnsByTimestamp, BaseEstimator):
     (array([3., 4.]), array([3., 5.]))
     """
 
+    farm_parameters = ("site",)
+
     def __init__(
         self,
         estimator: Any,
@@ -124,10 +134,10 @@ class IntradayForecaster(LearnsByTimestamp, BaseEstimator):
         largest = measured["value"].abs().groupby(measured["site"]).max()
         self._sizes = {str(site): float(size) or 1.0 for site, size in largest.items()}
         rows = self._describe(table)
-        stated = [] if name is None else [stated_last(whole, name, rows)]
-        record = as_record(measured, *stated)
-        if stated:
-            check_same_unit(stated[0], record, f"last_{name}")
+        lasts = [] if name is None else [stated_last(whole, name, rows)]
+        record = as_record(measured, *lasts)
+        if lasts:
+            check_same_unit(lasts[0], record, f"last_{name}")
         self._step = usual_step(record["stamp"], record["site"]) or HOUR
 
         rows = rows.iloc[unseen.rows].reset_index(drop=True)
@@ -199,7 +209,7 @@ class IntradayForecaster(LearnsByTimestamp, BaseEstimator):
         if isinstance(self.estimator_, LearnsByTimestamp):
             return self.estimator_._check_measurements(y, X)
         # The bounds of a forecast under a changing capacity hold only for its own rows.
-        return check_measurements(y, X, None if self._farm_settings() else self._bounds)
+        return check_measurements(y, X, None if stated(self, "capacity", "limit") else self._bounds)
 
     def _note(self, update: Update) -> None:
         update.pass_to(self.estimator_)
@@ -231,18 +241,8 @@ class IntradayForecaster(LearnsByTimestamp, BaseEstimator):
         limit = np.fmin(self._farm_column(table, "limit"), 1.1 * capacity)
         return rows.assign(size=size, limit=limit)
 
-    def _farm_settings(self) -> dict[str, Any]:
-        """The parameters of the first model inside that has a capacity or a limit."""
-        inside = [self.estimator, *self.estimator.get_params().values()]
-        own = (
-            model.get_params(deep=False) for model in inside if isinstance(model, ForecasterMixin)
-        )
-        return next(
-            (p for p in own if any(p.get(k) is not None for k in ("capacity", "limit"))), {}
-        )
-
     def _farm_column(self, table: Table, parameter: str) -> FloatArray:
-        setting = self._farm_settings().get(parameter)
+        setting = stated(self, "capacity", "limit").get(parameter)
         if isinstance(setting, str) and setting in column_names(table):
             return numeric_column(table, setting, parameter)
         return np.full(len(table), setting if isinstance(setting, int | float) else np.nan, float)
@@ -276,7 +276,7 @@ class IntradayForecaster(LearnsByTimestamp, BaseEstimator):
         if not np.isin(np.rint(hours * HOUR), stamps).any():
             return []
         near = (hours > stamps.min() / HOUR - DAY) & (hours < stamps.max() / HOUR + DAY)
-        table = self._journal.table.take(near).restored()
+        table = self._journal.restored(near)
         with held_warnings():
             median = predict_dist(self.estimator_, table).median()
         return [self._describe(table).assign(median=median)]

@@ -14,17 +14,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from skprob._data.containers import column_or_level
+from skprob._data.keys import RowKeys, keyed, keys_of
 from skprob._data.tables import Column, Table, take_rows
-from skprob._data.time import (
-    HOUR,
-    hand_on_times,
-    holds_times,
-    row_times,
-    run_starts,
-    time_columns,
-    to_seconds,
-    usual_step,
-)
+from skprob._data.time import HOUR, row_times, run_starts, to_seconds, usual_step
 from skprob._data.validation import FloatArray
 from skprob._runtime.pickling import VersionedPickle
 from skprob.operation._stored_table import StoredTable, in_zone, zone_of
@@ -90,10 +82,12 @@ class Rows(VersionedPickle):
 
 def site_labels(X: Table, site: Column | None) -> NDArray[np.str_]:
     """Each row's site as text, from a column or index level; empty if `X` has none so called."""
-    frame = pd.DataFrame(X)
-    if site is None or site not in [*frame.columns, *frame.index.names]:
+    frame, keys = pd.DataFrame(X), keys_of(X)
+    if site is not None and site in [*frame.columns, *frame.index.names]:
+        values = column_or_level(frame, site)
+    elif (values := keys and keys.labels.get(site)) is None:
         return np.full(len(frame), "")
-    codes, labels = pd.factorize(column_or_level(frame, site), use_na_sentinel=False)
+    codes, labels = pd.factorize(values, use_na_sentinel=False)
     # A join easily turns farm 7 into 7.0, which must not pass for a new farm.
     names = [
         int(each) if isinstance(each, float) and each.is_integer() else each for each in labels
@@ -105,25 +99,19 @@ def _hours(times: pd.DatetimeIndex) -> FloatArray:
     return to_seconds(times) / HOUR
 
 
-def _holds_own_times(X: Any) -> bool:
-    levels = map(X.index.get_level_values, range(X.index.nlevels))
-    return bool(time_columns(X)) or any(map(holds_times, levels))
-
-
 class Journal(VersionedPickle):
     """The measured rows of the last five weeks, and the spans of time of those before.
 
-    `site` names the column or index level that tells sites apart, and `time` that of the valid
-    time, if it cannot be found. A row with NaN in `y`, or with weight 0, is not measured.
+    `site` names the column, index level or key that tells sites apart. A row with NaN in `y`, or
+    with weight 0, is not measured.
     """
 
-    def __init__(self, X: Table, *, site: Column | None = None, time: Column | None = None) -> None:
-        self.site, self.time = "site" if site is None else site, time
-        times = row_times(X, time)
+    def __init__(self, X: Table, *, site: Column | None = None) -> None:
+        self.site = "site" if site is None else site
+        times = row_times(X)
         self.timed = times is not None
         self.zone = None if times is None else zone_of(times)
         self.last_hour = -1.0
-        self._is_handed_times = self.timed and not _holds_own_times(X)
 
     def begin(self, X: Table, y: FloatArray, weights: FloatArray | None) -> Rows:
         """Enter the training rows, and give them all in the order of `X`."""
@@ -158,15 +146,16 @@ class Journal(VersionedPickle):
     def restored(self, rows: NDArray) -> Table:
         """The features of some open rows, with their times even if an earlier step took those."""
         X = self.table.take(rows).restored()
-        if not self._is_handed_times:
+        if not self.timed:
             return X
         valid, issued = (self.timestamps(h[rows]) for h in (self.rows.hours, self.rows.issued))
-        runs = pd.DataFrame({} if valid.equals(issued) else {"issue_time": issued})
-        return hand_on_times(runs, X, valid)
+        runs = None if valid.equals(issued) or run_starts(X, valid) is not None else issued
+        sites = pd.Index(self.rows.sites[rows], name=self.site)
+        return keyed(X, RowKeys(valid, runs, {self.site: sites} if (sites != "").any() else {}))
 
     def read(self, X: Table, y: FloatArray | None = None, weights: Any = None) -> Rows:
         """The times and sites of any rows. Without timestamps they are the hours that follow."""
-        times, sites = row_times(X, self.time), site_labels(X, self.site)
+        times, sites = row_times(X), site_labels(X, self.site)
         if times is None or not self.timed:
             hours = issued = _count_repeats(sites).astype(np.float64) + (self.last_hour + 1)
         else:
@@ -198,7 +187,7 @@ class Journal(VersionedPickle):
         Also gives which of its rows are new, and the earliest hour that has changed. With
         `revise`, open rows that come again replace those that are held.
         """
-        if (row_times(X, self.time) is not None) != self.timed:
+        if (row_times(X) is not None) != self.timed:
             was, now = ("had", "has none") if self.timed else ("had no", "has them")
             raise ValueError(
                 f"The rows learned so far {was} timestamps, and X {now}. Give both the same kind "
@@ -243,6 +232,10 @@ class Journal(VersionedPickle):
             span = np.searchsorted(spans[:, 0], rows.hours[own], side="right") - 1
             closed[own] = (span >= 0) & (rows.hours[own] <= spans[span, 1])
         return closed
+
+    def _migrate_from_2(self, state: dict[str, Any]) -> None:
+        if state.pop("_is_handed_times", False) and not any(state["rows"].sites):
+            state["site"] = None  # Behind WindFeatures, it learned all farms as one.
 
 
 def _is_measured(rows: Rows) -> NDArray[np.bool_]:

@@ -10,7 +10,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.utils import column_or_1d
 from sklearn.utils.validation import check_is_fitted
 
-from skprob._data.tables import Column, Table, check_table, take_rows
+from skprob._data.tables import Column, Table, check_table, parts_of, stated, take_rows
 from skprob._data.validation import (
     Bounds,
     FloatArray,
@@ -25,10 +25,10 @@ from skprob.base import ForecasterMixin, check_forecaster, fit_clone, predict_di
 from skprob.distributions import Distribution
 from skprob.model_selection import OutOfFold, handed_over, out_of_fold
 from skprob.operation._journal import DAY, Journal, Rows
+from skprob.preprocessing import WindFeatures
 
-# How far in time a row's features may depend on other rows. Those of WindFeatures reach 7 hours.
-_REACH = DAY / 2
-# The levels of the forecasts that are rebuilt here. The outer ones keep the shape of the tails.
+# Hours that a forecaster of features may look around a row, and a step that does not say.
+_NETWORK_REACH, _UNKNOWN_REACH = 3, 3 * DAY
 
 
 @dataclass
@@ -94,20 +94,12 @@ class LearnsByTimestamp(ForecasterMixin):
         raise NotImplementedError
 
     def _begin(
-        self,
-        X: Table,
-        y: FloatArray,
-        sample_weight: ArrayLike | None,
-        *,
-        site: Column | None = None,
-        time: Column | None = None,
+        self, X: Table, y: FloatArray, sample_weight: ArrayLike | None, site: Column | None = None
     ) -> Rows:
         """Start the journal with the training rows, and give them all in the order of `X`."""
         weights = check_weights(sample_weight, X)
         self._weight_unit = weight_unit(sample_weight, len(X))
-        site = inner_site(self) if site is None else site
-        time = inner_parameter(self, "time") if time is None else time
-        journal = Journal(X, site=site, time=time)
+        journal = Journal(X, site=stated(self, "site").get("site") if site is None else site)
         rows = journal.begin(X, y, weights)
         self._journal = journal
         return rows
@@ -135,8 +127,9 @@ class LearnsByTimestamp(ForecasterMixin):
         if news is None:
             return
         journal, is_new, since = news
-        shown = journal.rows.hours >= since - 2 * _REACH
-        due = (journal.rows.hours >= since - _REACH) & ~journal.rows.from_fit
+        reach = _reach(self)
+        shown = journal.rows.hours >= since - 2 * reach
+        due = (journal.rows.hours >= since - reach) & ~journal.rows.from_fit
         if not journal.timed:
             shown = due = is_new
         X = journal.restored(shown)
@@ -156,15 +149,11 @@ def can_learn(estimator: Any) -> bool:
     return hasattr(estimator, "partial_fit") and not isinstance(estimator, FrozenEstimator)
 
 
-def inner_site(model: Any) -> Column | None:
-    """The column that the model, or one inside it, takes as ``site``."""
-    return inner_parameter(model, "site")
-
-
-def inner_parameter(model: Any, wanted: str) -> Any:
-    """The first parameter so called that is set, in the model or in one inside it."""
-    named = (v for name, v in model.get_params().items() if name.rpartition("__")[2] == wanted)
-    return next((value for value in named if value is not None), None)
+def _reach(model: Any) -> float:
+    """How many hours from a row the rows may lie on which its forecast depends."""
+    steps = [part for part in parts_of(model) if hasattr(part, "fit_transform")]
+    own = (step._reach() if isinstance(step, WindFeatures) else _UNKNOWN_REACH for step in steps)
+    return max(DAY / 2, sum(own) + _NETWORK_REACH)
 
 
 def check_measurements(y: Any, X: Table, bounds: Bounds = None) -> FloatArray:

@@ -9,8 +9,9 @@ from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
 
 from skprob._data.containers import column_or_level
-from skprob._data.tables import Column, Table, column_names, column_positions, with_times
-from skprob._data.time import hand_on_times, row_times, run_starts
+from skprob._data.keys import keyed
+from skprob._data.tables import Column, Table, column_names, column_positions
+from skprob._data.time import find_keys, run_starts
 from skprob._data.validation import IntArray
 from skprob.operation._journal import site_labels
 from skprob.preprocessing import WindFeatures
@@ -54,9 +55,8 @@ def site_in_index(X: Table, site: Column | None) -> Table:
         raise ValueError(f"X has n_features=1: only the farms, {site!r}. Add their weather.")
     if not isinstance(X, pd.DataFrame):
         return np.delete(X, site, axis=1)  # type: ignore[call-overload]
-    times = row_times(X)
     moved = X.drop(columns=site) if site in X.index.names else X.set_index(site, append=True)
-    return with_times(moved, None) if times is None else hand_on_times(X, moved, times)
+    return keyed(moved, find_keys(X))
 
 
 def grouped_by_site(estimator: Any, X: Table, site: Column | None) -> Any:

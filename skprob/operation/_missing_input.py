@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
+from skprob._data.keys import facts_of, keyed, keys_of
 from skprob._data.tables import Table
 from skprob._data.validation import FloatArray, as_floats
 from skprob._runtime.pickling import VersionedPickle
@@ -63,7 +64,7 @@ class MissingInput(VersionedPickle):
             filled[:, rows[:, np.newaxis], lacking] = centre + offsets[:, np.newaxis]
         columns = self.numeric[self.is_expected]
         for guess in filled * self.spread + self.mean:
-            copy = pd.DataFrame(features).copy()
+            copy = keyed(pd.DataFrame(features).copy(), keys_of(features), facts_of(features))
             for place in np.flatnonzero(patterns.any(axis=0)):
                 copy.isetitem(int(columns[place]), guess[:, place])
             yield copy if isinstance(features, pd.DataFrame) else copy.to_numpy()

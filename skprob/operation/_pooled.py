@@ -113,6 +113,8 @@ class PooledForecaster(LearnsByTimestamp, BaseEstimator):
     array([0.5])
     """
 
+    farm_parameters = ("site",)
+
     def __init__(
         self,
         estimator: Any,

@@ -18,6 +18,7 @@ from skprob._data.tables import (
     as_table,
     check_table,
     row_index,
+    stated,
     take_rows,
     with_times,
 )
@@ -41,7 +42,6 @@ from skprob.operation._learner import (
     check_measurements,
     fit_measured,
     fit_with_forecasts,
-    inner_site,
     without_unweighted,
 )
 from skprob.operation._long_table import (
@@ -112,6 +112,8 @@ class PortfolioForecaster(TotalsMixin, LearnsByTimestamp, BaseEstimator):
     ['time', 'site', 'scenario', 'value']
     """
 
+    farm_parameters = ("site",)
+
     def __init__(
         self,
         estimator: Any,
@@ -155,7 +157,7 @@ class PortfolioForecaster(TotalsMixin, LearnsByTimestamp, BaseEstimator):
         check_forecaster(self.estimator)
         check_scalar(self.n_scenarios, "n_scenarios", Integral, min_val=1)
         table = check_table(self, X, reset=True)
-        inner = inner_site(self.estimator)
+        inner = stated(self.estimator, "site").get("site")
         self._site = find_site(table, inner if self.site is None else self.site)
         self._is_shared = inner is not None or self._site is None
         self._farms = list(rows_by_site(read_sites(table, self._site)))

@@ -7,10 +7,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 from sklearn.base import BaseEstimator
+from sklearn.frozen import FrozenEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skprob._data.tables import Table, check_table, row_index
+from skprob._data.tables import Table, check_table, row_index, stated
 from skprob._data.validation import (
     TAILED_PERCENTILES,
     Bounds,
@@ -30,7 +31,6 @@ from skprob.operation._learner import (
     Update,
     check_measurements,
     fit_with_forecasts,
-    inner_parameter,
     without_unweighted,
 )
 from skprob.operation._long_table import rows_by_site
@@ -178,10 +178,9 @@ class TrackingForecaster(LearnsByTimestamp, BaseEstimator):
         weights = check_weights(sample_weight, table)
         target = check_measurements(without_unweighted(y, table, weights), table)
         rows = self._begin(table, target, sample_weight)
-        self._is_pooled = inner_parameter(self, "site") is not None
-        self._has_row_limits = any(
-            inner_parameter(self, name) is not None for name in ("capacity", "limit")
-        )
+        can_pool = not isinstance(self.estimator, FrozenEstimator)
+        self._is_pooled = can_pool and bool(stated(self, "site"))
+        self._has_row_limits = bool(stated(self, "capacity", "limit"))
         best = self._replay(table, rows, target, weights)
         if (steady := self._without_drift(rows, best.drifts)) is not None:
             with held_warnings():

@@ -9,10 +9,12 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.utils import Tags, get_tags
 
 from skprob._data.filled_gaps import INTERPOLATED
+from skprob._data.keys import keyed
 from skprob._data.tables import Table, check_table, row_index, take_rows
+from skprob._data.time import find_keys
 from skprob._data.validation import TAILED_PERCENTILES, FloatArray, check_weights
 from skprob._runtime.warnings import held_warnings, pass_on, warn
-from skprob.base import ForecasterMixin, final_estimator, predict_dist
+from skprob.base import ForecasterMixin, final_estimator, inputs_for, predict_dist
 from skprob.distributions import Distribution, Quantiles, Samples, concat
 from skprob.model_selection import OutOfFold
 from skprob.operation._learner import (
@@ -27,6 +29,8 @@ from skprob.operation._missing_input import MissingInput
 class WeatherModel(ForecasterMixin, BaseEstimator):
     """`features` and then `estimator`, like a pipeline that stores nothing of scikit-learn's.
 
+    `cleaning` is a pipeline of the user's steps that come before the features.
+
     A row with no wind gets the climatology. One that lacks only some of its input gets the
     mixture of the forecasts for several values that the input might have had.
     """
@@ -34,9 +38,10 @@ class WeatherModel(ForecasterMixin, BaseEstimator):
     # The weather of a row without a measurement is still a feature of its neighbours.
     takes_unmeasured = True
 
-    def __init__(self, features: Any, estimator: Any) -> None:
+    def __init__(self, features: Any, estimator: Any, cleaning: Any = None) -> None:
         self.features = features
         self.estimator = estimator
+        self.cleaning = cleaning
 
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Fit all three. NaN in `y` means not measured."""
@@ -77,7 +82,15 @@ class WeatherModel(ForecasterMixin, BaseEstimator):
 
     def transform(self, X: Any) -> Table:
         """The features that the estimator sees."""
-        return self.features_.transform(X)
+        return self.features_.transform(self._cleaned(X))
+
+    def _cleaned(self, X: Table, reset: bool = False) -> Table:
+        if self.cleaning is None:
+            return X
+        if reset:
+            self.cleaning_ = clone(self.cleaning)
+        step = self.cleaning_.fit_transform if reset else self.cleaning_.transform
+        return keyed(step(inputs_for(self.cleaning_, X)), find_keys(X))
 
     def lacks_wind(self, X: Table) -> NDArray[np.bool_]:
         """The rows in which every wind column is NaN."""
@@ -113,7 +126,7 @@ class WeatherModel(ForecasterMixin, BaseEstimator):
         target, weights = check_measurements(y, table), check_weights(sample_weight, table)
         self.features_ = clone(self.features)
         with held_warnings() as said:
-            features = self.features_.fit_transform(table)
+            features = self.features_.fit_transform(self._cleaned(table, reset=True))
         filled = np.zeros(len(table), dtype=bool)
         if any(cause.startswith(INTERPOLATED) for cause in said):
             filled = self.leaves_out(table, target)

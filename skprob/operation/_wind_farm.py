@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, clone
-from sklearn.pipeline import Pipeline
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
@@ -45,7 +44,7 @@ class WindFarmForecaster(LearnsByTimestamp, BaseEstimator):
     estimator : forecaster, optional
         It learns from the wind features, in place of the one that `preset` chooses. With a
         `capacity` its target is a share from 0 to 1. To set up the features yourself, give a
-        pipeline that starts with :class:`WindFeatures`.
+        pipeline that has a :class:`WindFeatures`.
     capacity : float or str, optional
         The capacity in the unit of `y`, or the column of `X` with what is available in each row.
     limit : float or str, optional
@@ -89,6 +88,8 @@ class WindFarmForecaster(LearnsByTimestamp, BaseEstimator):
     >>> model.predict_dist(X[-24:]).quantile([0.1, 0.5, 0.9]).shape
     (24, 3)
     """
+
+    farm_parameters = ("site", "time", "capacity", "limit")
 
     def __init__(
         self,
@@ -141,7 +142,7 @@ class WindFarmForecaster(LearnsByTimestamp, BaseEstimator):
         scaling = self._part(CapacityForecaster)
         with held_warnings():
             weather = site_in_index(scaling._features(table), self.site)
-            parts = self.estimator_.explain(self.features_.transform(weather))
+            parts = self.estimator_.explain(self._part(WeatherModel).transform(weather))
         parts = parts.mul(scaling._capacities(table), axis=0)
         parts.insert(parts.shape[1] - 1, "adjustments", mean - parts.to_numpy().sum(axis=1))
         return parts if row_index(table) is None else parts.set_axis(row_index(table))
@@ -185,26 +186,25 @@ class WindFarmForecaster(LearnsByTimestamp, BaseEstimator):
         return check_table(self, weather, reset=False)
 
     def _compose(self) -> CapacityForecaster:
-        model: Any = WeatherModel(*self._features_and_estimator())
+        model: Any = self._weather_model()
         if self.site is not None:
             model = PooledForecaster(model, site=self.site)
         return CapacityForecaster(
             TrackingForecaster(model), capacity=self.capacity, limit=self.limit
         )
 
-    def _features_and_estimator(self) -> tuple[WindFeatures, Any]:
+    def _weather_model(self) -> WeatherModel:
         check_choice(self.preset, "preset", PRESETS)
-        features, estimator = WindFeatures(tendency=True), self.estimator
+        estimator = self.estimator
         if estimator is None:
             bounds = (0, None if self.capacity is None else 1)
             estimator = default_estimator(self.preset, bounds, self.random_state)
         check_forecaster(estimator)
-        if isinstance(estimator, Pipeline) and isinstance(estimator[0], WindFeatures):
-            features = clone(estimator[0])
-            estimator = estimator[1] if len(estimator) == 2 else estimator[1:]
-        if self.time is not None:
-            features.set_params(time=self.time)
-        return features, estimator
+        for place, (_, step) in enumerate(getattr(estimator, "steps", ())):
+            if isinstance(step, WindFeatures):
+                rest = estimator[-1] if place == len(estimator) - 2 else estimator[place + 1 :]
+                return WeatherModel(clone(step), rest, estimator[:place] if place else None)
+        return WeatherModel(WindFeatures(tendency=True), estimator)
 
     def _part(self, kind: type) -> Any:
         check_is_fitted(self, "model_")

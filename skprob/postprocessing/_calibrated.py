@@ -103,6 +103,8 @@ class CalibratedForecaster(ForecasterMixin, BaseEstimator):
     array([[1., 9.]])
     """
 
+    farm_parameters = ("time",)
+
     def __init__(
         self,
         estimator: Any,

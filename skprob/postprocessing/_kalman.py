@@ -130,6 +130,8 @@ class KalmanErrorForecaster(ForecasterMixin, BaseEstimator):
     Quantiles(rows=24, levels=201, bounds=(0.0, 1.0))
     """
 
+    farm_parameters = ("time",)
+
     def __init__(
         self,
         estimator: Any = None,

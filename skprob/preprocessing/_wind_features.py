@@ -10,13 +10,14 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skprob._data.experience import ERRATIC, WARNED
+from skprob._data.containers import column_or_level
+from skprob._data.keys import FeatureFacts, keyed, keys_of
 from skprob._data.tables import Table, check_table, column_positions
 from skprob._data.time import (
     HOUR,
     Duration,
     duration_hours,
-    hand_on_times,
+    find_keys,
     is_number,
     row_times,
     time_columns,
@@ -64,7 +65,8 @@ class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
     main : "auto", "all", str or list of str, default="auto"
         The winds that get features from other times, each named by its source, by one of its
         columns or as in `winds_`. Of a source, the height nearest 100 m is taken. "auto" takes
-        the source with no name, or else those with the most heights, unless they are over four.
+        the source with no name, or else those with the most heights. If those are over four,
+        the average speed gets the `lags` in their place.
     time : str or int, optional
         The column or index level with the time for which a row is valid. By default an
         index of times, or else the only datetime column, or the one called ``time``. Text
@@ -126,6 +128,7 @@ class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
 
     # The sources whose wind was a straight line all through training: made so, and with no gap.
     _ramps: tuple[str, ...] = ()
+    farm_parameters = ("time", "groups")
 
     def __init__(
         self,
@@ -221,12 +224,17 @@ class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
             if not all(0 < hours < np.inf for hours in self._hours(name)):
                 raise ValueError(f"{name} takes hours above zero, not {getattr(self, name)!r}.")
 
+    def _reach(self) -> float:
+        """How many hours before and after a row its features look."""
+        lag = max(self._hours("lags"), default=0) * (formulas.FAR if self.tendency else 1)
+        return max(lag, max(self._hours("windows"), default=0) / 2)
+
     def _hours(self, parameter: str) -> list[float]:
         given = listed(getattr(self, parameter))
         return [value if is_number(value) else duration_hours(value, parameter) for value in given]
 
     def _named(self, given: Table) -> pd.DataFrame:
-        table = pd.DataFrame(given).copy(deep=False)
+        table = keyed(pd.DataFrame(given).copy(deep=False), keys_of(given))
         table.columns = self._names_in
         if table.columns.has_duplicates:
             repeated = list(table.columns[table.columns.duplicated()])
@@ -267,6 +275,7 @@ class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
         warn_of_unread_winds(winds, table[[name for name in self._passed if name not in kept]])
         self.winds_ = {wind.name: dict(wind.columns) for wind in winds}
         self.main_ = [wind.name for wind in choose_main(winds, listed(self.main))]
+        self._lags_average = not self.main_ and listed(self.main) == ["auto"]
 
     def _row_times(self, table: pd.DataFrame) -> RowTimes | None:
         if not self._timed:
@@ -306,7 +315,8 @@ class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
         if len(hubs) > 1:
             average, spread = formulas.average_and_spread(np.array([speeds[w.name] for w in hubs]))
             made += [("wind_speed_average", average), ("wind_speed_spread", spread)]
-            series.append(("wind_speed_average", average, [], windows))
+            its_lags = lags if self._lags_average else []
+            series.append(("wind_speed_average", average, its_lags, windows))
         if times is not None:
             for name, values, its_lags, its_windows in series:
                 if not its_lags + its_windows:
@@ -325,7 +335,7 @@ class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
                 made += formulas.without_rounding_errors(rates)
             made += formulas.of_hour(times, self.hour_harmonics)
 
-        passed = table[self._passed].reset_index(drop=True)
+        passed = pd.DataFrame(table)[self._passed].reset_index(drop=True)
         for column in passed.select_dtypes("timedelta").columns:
             passed[column] = passed[column].dt.total_seconds() / HOUR
         block = np.array([values for _, values in made]).reshape(len(made), len(table))
@@ -337,14 +347,28 @@ class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
                 f"The features {list(features.columns[features.columns.duplicated()])} would "
                 "appear twice. Rename such columns of X, or apply WindFeatures only once."
             )
-        turns = [n for n, _ in made if n.startswith("wind_veer") or n.endswith("h_change")]
-        if turns:
-            features.attrs[ERRATIC] = turns
-        if causes := self._check_speeds(speeds, times, learn):
-            features.attrs[WARNED] = causes
-        if times is None or (isinstance(table.index, pd.DatetimeIndex) and not time_columns(table)):
-            return features
-        return hand_on_times(table, features, times.times, guard=True)
+        names = [name for name, _ in made]
+        facts = FeatureFacts(
+            *self._own_and_remote(speeds, bearings, names),
+            erratic=tuple(n for n in names if n.startswith("wind_veer") or n.endswith("h_change")),
+            warned=tuple(self._check_speeds(speeds, times, learn)),
+        )
+        if keys := times and find_keys(table, self._time, exclude=self._groups):
+            groups = {name: column_or_level(table, name) for name in self._groups}
+            keys = keys._replace(labels={**keys.labels, **groups})
+        return keyed(features, keys, facts)
+
+    def _own_and_remote(self, speeds: dict, bearings: dict, names: list[str]) -> tuple[Any, Any]:
+        """The names of the main winds' vectors, and of the features of the other sources."""
+        own = [w for w in self.main_ if self.direction == "components" and bearings[w] is not None]
+        sources = {self._winds[name].source for name in own}
+        others = {name: w for name, w in self._winds.items() if own and w.source not in sources}
+        remote = list(formulas.of_heights(others, speeds, bearings))
+        for name in others:
+            remote += formulas.of_one_wind(name, speeds[name], bearings[name], "components", False)
+        vectors = (tuple(formulas.feature_name("wind", axis, w) for axis in "uv") for w in own)
+        shared = ("wind_speed_average", "wind_speed_spread") if own and all(sources) else ()
+        return tuple(vectors), (*dict(remote), *(n for n in names if n.startswith(shared)))
 
     def _interpolated(self, table: pd.DataFrame) -> dict[str, NDArray[np.bool_]]:
         """For each source of wind, the rows in which it was interpolated across a gap."""
@@ -379,3 +403,7 @@ class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
         if "_winds" in state:
             state["_climate"], state["_widest"] = None, {}
             state["_rounds"] = False  # The model behind it may have learned the errors.
+
+    def _migrate_from_2(self, state: dict[str, Any]) -> None:
+        if "_winds" in state:
+            state["_lags_average"] = False

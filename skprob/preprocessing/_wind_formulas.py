@@ -14,7 +14,7 @@ from skprob.preprocessing._timeline import RowTimes, Timeline
 
 _CALM = 0.1  # Floor on speeds in the shear, which is a ratio.
 _LIGHT_AIR = 0.5  # Below this speed, a direction is mostly noise.
-_FAR = 3  # The slower tendency reaches this many times as far.
+FAR = 3  # The slower tendency reaches this many times as far.
 _DECIMALS = 9
 # The axes of a main wind's components, as the unit vectors (east, north) that they point along.
 _AXES = {"u": (1, 0), "v": (0, 1), "ne": (0.5**0.5, 0.5**0.5), "se": (0.5**0.5, -(0.5**0.5))}
@@ -129,7 +129,7 @@ def of_tendency(
     step = step or usual_step(seconds, group, finest=True) or HOUR
     timeline = Timeline(seconds, group, step, any_cadence)
     near, far = np.full((2, len(vector)), complex(np.nan, np.nan))
-    near[rows], far[rows] = timeline.rate(known, lag), timeline.rate(known, _FAR * lag)
+    near[rows], far[rows] = timeline.rate(known, lag), timeline.rate(known, FAR * lag)
     with np.errstate(invalid="ignore"):
         relative = near * vector.conj() / np.maximum(speed, _LIGHT_AIR)
     rates = {
@@ -141,7 +141,7 @@ def of_tendency(
     }
     for part, rate in rates.items():
         yield feature_name("wind", part, name, f"{2 * lag:g}h_change"), rate
-    yield feature_name("wind_vector", name, f"{2 * _FAR * lag:g}h_change"), np.abs(far)
+    yield feature_name("wind_vector", name, f"{2 * FAR * lag:g}h_change"), np.abs(far)
     # Where a front passes, the vectors of a region partly cancel, and their mean is too slow.
     yield feature_name("wind_speed", name, "with_change"), np.hypot(speed, lag * np.abs(near))
 

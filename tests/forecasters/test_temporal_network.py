@@ -4,6 +4,7 @@ import pytest
 from sklearn.base import clone
 
 from skprob import TemporalNetwork, WindFeatures
+from skprob._data.keys import facts_of
 from skprob.forecasters._temporal import _layers as layers
 from skprob.forecasters._temporal._scaling import Inputs
 from skprob.forecasters._temporal._sequence import Sequences
@@ -107,7 +108,7 @@ def test_other_farms_winds_count_less(own):
     X = delayed_farm()[0]
     X = pd.DataFrame(np.random.default_rng(0).normal(0, 5, (len(X), 6)), X.index, names)
     features = WindFeatures().fit_transform(X)
-    inputs = Inputs(features.to_numpy(), list(features))
+    inputs = Inputs(features.to_numpy(), list(features), facts_of(features))
     less = features.columns[inputs.size < 1]
     assert [name for name in less if "0m" in name] == list(features.filter(like="zone10"))
     assert list(features.columns[inputs.u]) == [f"wind_u_100m{own}"]

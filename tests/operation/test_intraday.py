@@ -20,6 +20,8 @@ LEVELS = [0.01, 0.1, 0.5, 0.9, 0.99]
 class Oracle(ForecasterMixin, BaseEstimator):
     """The true forecast from the weather alone, for a farm of 100 MW."""
 
+    farm_parameters = ("capacity", "limit")
+
     def __init__(self, capacity=None, limit=None):
         self.capacity = capacity
         self.limit = limit

@@ -1,16 +1,18 @@
 """What counts as a table, and how its rows are picked without losing their times."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from contextlib import suppress
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from sklearn.frozen import FrozenEstimator
 from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
 from skprob._data.containers import as_pandas
-from skprob._data.time import SeveralTimesError, hand_on_times, keep_times, row_times, time_columns
+from skprob._data.keys import keyed, keys_of
+from skprob._data.time import find_keys, time_columns
 from skprob._data.validation import as_floats
 
 Column: TypeAlias = Hashable
@@ -30,34 +32,39 @@ def as_table(X: Any) -> Table:
 
 
 def with_times(table: Table, model: Any, time: Column | None = None) -> Table:
-    """`table`, such that its folds and any choice of its columns still have its times.
+    """`table` with its keys, so that its folds and any choice of its columns still have them.
 
-    Without `time`, a step of `model` may say which of several is meant. If none does, the
+    Without `time`, a part of `model` may say which of several is meant. If none does, the
     question is left to the first step that needs the answer.
     """
-    try:
-        times = row_times(table, time)
-        if times is None or (time is None and not time_columns(table)):
-            return table
-    except SeveralTimesError:
-        times = _times_named_by(model, table)
-    except ValueError:
-        if time is not None:
-            raise
-        return table
-    return table if times is None else hand_on_times(table, table, times)
-
-
-def _times_named_by(model: Any, table: Any) -> pd.DatetimeIndex | None:
-    settings = model.get_params() if hasattr(model, "get_params") else {}
-    for path, value in settings.items():
-        name = path.rpartition("__")[2]
+    if time is not None:
+        return keyed(table, find_keys(table, time))
+    if isinstance(table, pd.DataFrame) and not keys_of(table):
         with suppress(ValueError):
-            if name == "time" and value is not None:
-                return row_times(table, value)
-            if name == "groups" and value is not None:
-                return row_times(table, exclude=np.atleast_1d(value).tolist())
-    return None
+            if time_columns(table) or table.index.nlevels > 1:
+                told = stated(model, "time", "groups")
+                groups = np.atleast_1d(np.array(told.get("groups", []), dtype=object)).tolist()
+                return keyed(table, find_keys(table, told.get("time"), exclude=groups))
+    return table
+
+
+def parts_of(model: Any) -> Iterator[Any]:
+    """The model and every estimator inside it, from the outside in."""
+    yield model
+    for part in model.get_params().values() if hasattr(model, "get_params") else ():
+        if isinstance(model, FrozenEstimator) or isinstance(part, FrozenEstimator):
+            yield from parts_of(part)
+        elif hasattr(part, "fit"):
+            yield part
+
+
+def stated(model: Any, *roles: str) -> dict[str, Any]:
+    """The settings of the outermost part that lists any of `roles` in its ``farm_parameters``."""
+    for part in parts_of(model):
+        own = [role for role in roles if role in getattr(type(part), "farm_parameters", ())]
+        if found := {role: value for role in own if (value := getattr(part, role)) is not None}:
+            return found
+    return {}
 
 
 def check_table(estimator: Any, X: Any, *, reset: bool) -> Table:
@@ -76,7 +83,8 @@ def take_rows(data: Any, rows: Any) -> Any:
         return None
     data = as_pandas(data)
     if isinstance(data, pd.DataFrame | pd.Series):
-        return keep_times(data, data.iloc[rows], rows)
+        keys = keys_of(data)
+        return keyed(data.iloc[rows], keys and keys.take(rows))
     return (data if isinstance(data, np.ma.MaskedArray) else np.asarray(data))[rows]
 
 

@@ -9,6 +9,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags, check_scalar
 from sklearn.utils.validation import check_is_fitted
 
+from skprob._data.keys import facts_of
 from skprob._data.tables import Table, as_table, check_features, one_hot, row_index, take_rows
 from skprob._data.time import row_hours, row_times
 from skprob._data.validation import (
@@ -153,7 +154,7 @@ class TemporalNetwork(ForecasterMixin, BaseEstimator):
         sequences, hours = Sequences.of(table), row_hours(table)
         known = sequences.only(counted)
         names = getattr(self, "feature_names_in_", np.arange(self.n_features_in_))
-        self._inputs = Inputs(features[known.rows], names[source].tolist())
+        self._inputs = Inputs(features[known.rows], names[source].tolist(), facts_of(table))
         self._outputs = Outputs(target[known.rows], self.bounds)
         step = known.step()
         # The quarter of a step allows for the jitter of a logger's clock.

@@ -1,11 +1,12 @@
 """The rows of a table as series in time, and each row's neighbours there."""
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
-from skprob._data.tables import Table, row_index
+from skprob._data.keys import keys_of
+from skprob._data.tables import Table
 from skprob._data.time import (
     HOUR,
     LEAD_NAME,
@@ -32,7 +33,7 @@ class Sequences(NamedTuple):
         if times is None:
             return cls(alone, alone, np.zeros(len(table)))
         hours, number = to_seconds(times) / HOUR, np.zeros(len(table), dtype=np.intp)
-        for labels in _site_levels(row_index(table)):
+        for labels in _site_labels(table):
             number = _split(number, labels)
         if _is_repeated(number, hours).any() and (starts := run_starts(table, times)) is not None:
             number = _split(number, starts)
@@ -58,11 +59,11 @@ class Sequences(NamedTuple):
         return np.column_stack([earliest, np.arange(len(axis)), latest])
 
 
-def _site_levels(index: pd.Index | None) -> list[pd.Index]:
-    """The named levels of labels, which neither are times nor count rows or leads."""
-    if not isinstance(index, pd.MultiIndex):
-        return []
-    levels = map(index.get_level_values, range(index.nlevels))
+def _site_labels(table: Any) -> list[pd.Index]:
+    """The named keys and levels of labels, which neither are times nor count rows or leads."""
+    index, keys = table.index, keys_of(table)
+    levels = list(map(index.get_level_values, range(index.nlevels))) if index.nlevels > 1 else []
+    levels += keys.labels.values() if keys else []
     return [
         level
         for level in levels
