@@ -164,7 +164,7 @@ class WindFarmForecaster(LearnsByTimestamp, BaseEstimator):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
+        tags.input_tags.allow_nan = tags.target_tags.positive_only = True
         return tags
 
     def fit_out_of_fold(self, X: Any, y: Any, sample_weight: Any = None) -> OutOfFold | None:

@@ -10,5 +10,7 @@ CASES = [
         TrackingForecaster(TREES),
         {REPEATS: "repeated rows count as more hours"},
     ),
+    Case(WindFarmForecaster(TREES), {REPEATS: "repeated rows count as more hours"}),
+    # scikit-learn's targets know no capacity.
     Case(WindFarmForecaster(TREES, capacity=1), estimator_checks=False),
 ]
