@@ -33,6 +33,7 @@ UNTIMED = [
     "portfolio",
     "flags",
     "turbines",
+    "bidding",
     "intraday",
 ]
 ONE_CORE = dict.fromkeys(
