@@ -45,6 +45,9 @@ class _Adjusted(Distribution):
     def _is_piecewise_linear(self) -> bool:
         return self.source._is_piecewise_linear
 
+    def _support(self) -> tuple[FloatArray, FloatArray]:
+        return self.lower, self.upper
+
     def _with_ends(self, inside: FloatArray, y: FloatArray, strict: bool) -> FloatArray:
         """The CDF, from its values between the limits."""
         passes = np.greater if strict else np.greater_equal
@@ -93,9 +96,6 @@ class Scaled(_Adjusted):
         result = Scaled(self.source, self.factor * factor, lower, upper)
         result.bounds = scaled_bounds(self.bounds, factor)
         return result
-
-    def _support(self) -> tuple[FloatArray, FloatArray]:
-        return self.lower, self.upper
 
     def _as_censored_normal(self) -> tuple[FloatArray, ...] | None:
         if (normal := self.source._as_censored_normal()) is None:
@@ -170,9 +170,6 @@ class Clipped(_Adjusted):
         result = Clipped(self.source, *(np.clip(end, lower, upper) for end in self._support()))
         result.bounds = enclosing_bounds(*(np.clip(end, lower, upper) for end in self.bounds))
         return result
-
-    def _support(self) -> tuple[FloatArray, FloatArray]:
-        return self.lower, self.upper
 
     def _as_censored_normal(self) -> tuple[FloatArray, ...] | None:
         if (normal := self.source._as_censored_normal()) is None:

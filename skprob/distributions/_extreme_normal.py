@@ -4,15 +4,17 @@ Those are the ones far wider than their bounds, and the ones truncated far out i
 two ends their CDF is so smooth that quadrature is exact. All arrays have a row for each of them.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.special import ndtr
 
 from skprob._data.validation import FloatArray
-from skprob.distributions import _quadrature as quadrature
+from skprob._numerics.quadrature import gauss_rule
 
 _NARROW, _FAR_OUT = 0.05, 20.0  # In standard deviations.
 _NEGLIGIBLE = 40.0  # The fall in the log density at which a tail is cut.
-_NEWTON_STEPS = 8
+_NEWTON_STEPS, _N_NODES = 8, 32
 
 
 def is_extreme(
@@ -23,6 +25,13 @@ def is_extreme(
     if truncated:
         extreme |= (np.abs(np.clip(loc, *bounds) - loc) / _FAR_OUT > scale) & (scale > 0)
     return extreme
+
+
+def _integral(function: Callable, start: FloatArray, end: FloatArray) -> FloatArray:
+    """Each row's integral, as a column."""
+    nodes, weights = gauss_rule(_N_NODES)
+    heights = function(start + (end - start) * nodes)
+    return (end - start) * (heights * weights).sum(axis=1, keepdims=True)
 
 
 class ExtremeCensored:
@@ -37,13 +46,19 @@ class ExtremeCensored:
         return ndtr((y - self.loc) / self.scale)
 
     def _mean(self) -> FloatArray:
-        return quadrature.mean(self.inner_cdf, self.start, self.end)[:, 0]
+        return (self.start + _integral(lambda t: 1 - self.inner_cdf(t), self.start, self.end))[:, 0]
 
     def _variance(self) -> FloatArray:
-        return quadrature.variance(self.inner_cdf, self.start, self.end)[:, 0]
+        cdf, centre = self.inner_cdf, self._mean()[:, np.newaxis]
+        below = _integral(lambda t: (centre - t) * cdf(t), self.start, centre)
+        above = _integral(lambda t: (t - centre) * (1 - cdf(t)), centre, self.end)
+        return 2 * (below + above)[:, 0]
 
     def _crps(self, y: FloatArray) -> FloatArray:
-        return quadrature.crps(self.inner_cdf, self.start, self.end, y[:, np.newaxis])[:, 0]
+        cdf, inside = self.inner_cdf, np.clip(y[:, np.newaxis], self.start, self.end)
+        below = _integral(lambda t: cdf(t) ** 2, self.start, inside)
+        above = _integral(lambda t: (1 - cdf(t)) ** 2, inside, self.end)
+        return (np.abs(y[:, np.newaxis] - inside) + below + above)[:, 0]
 
 
 class ExtremeTruncated(ExtremeCensored):
@@ -70,7 +85,7 @@ class ExtremeTruncated(ExtremeCensored):
         return np.exp(-share * (self.slope + self.bend * share))
 
     def _area(self, share: FloatArray) -> FloatArray:
-        rule = zip(*quadrature.gauss_rule(quadrature.N_NODES), strict=True)
+        rule = zip(*gauss_rule(_N_NODES), strict=True)
         return share * sum(weight * self._height(node * share) for node, weight in rule)
 
     def inner_cdf(self, y: FloatArray) -> FloatArray:

@@ -8,8 +8,8 @@ from scipy.special import ndtri
 
 from skprob._data.validation import FloatArray
 from skprob._kernels import normal_mixture
+from skprob._numerics.quadrature import gauss_rule
 from skprob.distributions._base import Distribution, same_in_all_rows
-from skprob.distributions._quadrature import gauss_rule
 
 _NODES_IN_PANEL = 10
 

@@ -16,8 +16,8 @@ from skprob._data.validation import (
     check_finite,
     check_levels,
     check_memory,
-    check_weights,
     clip_to_bounds,
+    weights_or_ones,
     widest_bounds,
 )
 from skprob._kernels.polylines import crps, interpolate, interpolate_shared, mean, search, variance
@@ -147,8 +147,7 @@ class Quantiles(Distribution):
         >>> print(straight.quantile(0.99)[0].round(), curved.quantile(0.99)[0].round())
         95.0 58.0
         """
-        observed, weights = self._observed(y), check_weights(sample_weight, len(self))
-        weights = np.ones(len(self)) if weights is None else weights
+        observed, weights = self._observed(y), weights_or_ones(sample_weight, len(self))
         scales = []
         for sign, values, beyond, bound in self._sides():
             start, end = sign * values[:, 0], sign * _end_knot(values, beyond, bound)

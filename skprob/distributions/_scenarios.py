@@ -142,8 +142,7 @@ class Scenarios(Forecast):
         array([[25., 40.]])
         """
         factors = check_factor(np.where(self.present, self._for_each_output(factor, "factor"), 0))
-        values = self.values * factors[:, np.newaxis] + 0.0  # no minus zero
-        return Scenarios(values, self.names, present=self.present, index=self.index, kind=self.kind)
+        return self._with_values(self.values * factors[:, np.newaxis] + 0.0)  # no minus zero
 
     def clip(self, lower: ArrayLike | None = None, upper: ArrayLike | None = None) -> "Scenarios":
         """The scenarios with each output held within limits.
@@ -169,8 +168,7 @@ class Scenarios(Forecast):
             self._for_each_output(lower, "lower"), self._for_each_output(upper, "upper")
         )
         least, most = (np.where(self.present, limit, 0)[:, np.newaxis] for limit in limits)
-        values = np.clip(self.values, least, most)
-        return Scenarios(values, self.names, present=self.present, index=self.index, kind=self.kind)
+        return self._with_values(np.clip(self.values, least, most))
 
     def total_by(self, part: str) -> "Scenarios":
         """For outputs ``(site, lead)``: sums by "lead", the portfolio's path, or by "site"."""
@@ -310,6 +308,9 @@ class Scenarios(Forecast):
                 value=self.values.swapaxes(1, 2)[self.present].ravel(),
             )
         )
+
+    def _with_values(self, values: FloatArray) -> "Scenarios":
+        return Scenarios(values, self.names, present=self.present, index=self.index, kind=self.kind)
 
     def _labels(self) -> pd.DataFrame:
         return output_labels(self.names, self.kind, self.index, len(self))

@@ -58,14 +58,7 @@ def transform(forecast: Any, function: Function, *, outside: str = "raise") -> A
     if isinstance(forecast, Scenarios):
         mapped = apply(forecast.values, len(forecast.names))
         mapped = np.where(forecast.present[:, np.newaxis], mapped, 0)
-        mapped = _finite(forecast.values, mapped, 1 / mapped.shape[1], hold)
-        return Scenarios(
-            mapped,
-            forecast.names,
-            present=forecast.present,
-            index=forecast.index,
-            kind=forecast.kind,
-        )
+        return forecast._with_values(_finite(forecast.values, mapped, 1 / mapped.shape[1], hold))
     if isinstance(forecast, Samples):
         present = ~np.isnan(forecast.values)
         mapped = np.full(present.shape, np.nan)

@@ -16,7 +16,7 @@ from skprob._data.tables import (
     as_table,
     check_features,
     feature_positions,
-    finite_column,
+    lead_column,
 )
 from skprob._data.time import Duration, duration_hours, row_hours, time_order
 from skprob._data.validation import (
@@ -56,7 +56,8 @@ class HistoryForecaster(ForecasterMixin, BaseEstimator):
         table = as_table(X)
         target = check_target(y, table, self.bounds, sample_weight=sample_weight)
         weights = check_weights(sample_weight, table)
-        leads, features = self._lead_times(table), self._fit_features(table, target, weights)
+        leads = lead_column(table, self.lead_time)
+        features = self._fit_features(table, target, weights)
         # In order of time, since ties and samples of the history go by position.
         order = self._given_positions = time_order(table)
         self._leads, self._features, self._targets = leads[order], features[order], target[order]
@@ -75,7 +76,7 @@ class HistoryForecaster(ForecasterMixin, BaseEstimator):
         if not hasattr(self, "_search"):
             return self.fit(X, y, sample_weight)
         table = as_table(X)
-        features, leads = self._new_features(table), self._lead_times(table)
+        features, leads = self._new_features(table), lead_column(table, self.lead_time)
         target = check_target(y, table, self.bounds, sample_weight=sample_weight)
         weights = later_weights(sample_weight, table, self._weight_unit)
         new = self._learned.to_learn(table, weights)
@@ -169,16 +170,11 @@ class HistoryForecaster(ForecasterMixin, BaseEstimator):
         is_free = isinstance(self.feature_weights, str) and self._chooses_count()
         self._regimes = self._find_regimes() if is_free else []
 
-    def _lead_times(self, table: Table) -> FloatArray:
-        if self.lead_time is None:
-            return np.zeros(len(table))
-        return finite_column(table, self.lead_time, "lead_time").copy()
-
     def _queries(self, X: Any) -> tuple[FloatArray, FloatArray]:
         """The features and lead times of new rows."""
         check_is_fitted(self, "_search")
         table = as_table(X)
-        return self._new_features(table), self._lead_times(table)
+        return self._new_features(table), lead_column(table, self.lead_time)
 
     def _similar(
         self, features: FloatArray, leads: FloatArray

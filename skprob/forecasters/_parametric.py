@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skprob._data.tables import Column, Table, check_table, finite_column, row_index, take_rows
+from skprob._data.tables import Column, check_table, lead_column, row_index, take_rows
 from skprob._data.validation import (
     Bounds,
     FloatArray,
@@ -132,7 +132,7 @@ class ParametricForecaster(ForecasterMixin, BaseEstimator):
         table = check_table(self, X, reset=True)
         target = check_target(y, table, self.bounds, sample_weight=sample_weight)
         weights = check_weights(sample_weight, table)
-        leads = self._leads(table)
+        leads = lead_column(table, self.lead_time)
         self.estimator_, rows, point = fit_point_model(self, table, target, weights)
         self._fit_curves(point, leads[rows], target[rows], take_rows(weights, rows))
         return self
@@ -141,9 +141,9 @@ class ParametricForecaster(ForecasterMixin, BaseEstimator):
         """The forecast distribution of each row of `X`: a `Normal` or a `Beta`."""
         check_is_fitted(self)
         table = check_table(self, X, reset=False)
-        point = own_point(self, table)
+        point, leads = own_point(self, table), lead_column(table, self.lead_time)
         log_spread = np.interp(point, self.knots_, np.log(self.spreads_))
-        log_spread += np.interp(self._leads(table), self.lead_times_, np.log(self.lead_factors_))
+        log_spread += np.interp(leads, self.lead_times_, np.log(self.lead_factors_))
         correction = np.interp(point, self.knots_, self.corrections_)
         return self._family(point, correction, np.exp(log_spread)).with_index(row_index(table))
 
@@ -199,11 +199,6 @@ class ParametricForecaster(ForecasterMixin, BaseEstimator):
         share = np.clip((point - lower) / (upper - lower), _MARGIN, 1 - _MARGIN)
         odds, total = logit(share) + correction, np.clip(spread**-2, 1e-3, 1e7)
         return Beta(expit(odds) * total, expit(-odds) * total, self.bounds)
-
-    def _leads(self, table: Table) -> FloatArray:
-        if self.lead_time is None:
-            return np.zeros(len(table))
-        return finite_column(table, self.lead_time, "lead_time")
 
     def __sklearn_tags__(self) -> Tags:
         return inherit_tags(super().__sklearn_tags__(), self.estimator)

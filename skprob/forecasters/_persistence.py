@@ -10,7 +10,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skprob._data.experience import check_experience
-from skprob._data.tables import Column, Table, check_table, finite_column
+from skprob._data.tables import Column, Table, check_table, finite_column, lead_column
 from skprob._data.validation import (
     Bounds,
     FloatArray,
@@ -93,7 +93,7 @@ class Persistence(ForecasterMixin, BaseEstimator):
         last, used, name = self._last(table, reset=True), weights > 0, f"column {self.column!r}"
         errors = target[used] - clip_to_bounds(last[used], self.bounds, name)
         check_same_unit(last, target, weights, self.bounds, f"The {name}")
-        leads, weights = self._leads(table)[used], weights[used]
+        leads, weights = lead_column(table, self.lead_time)[used], weights[used]
         sides = censoring(target[used], self.bounds)
 
         group = np.searchsorted(group_edges(leads, np.unique(leads)), leads)
@@ -110,7 +110,7 @@ class Persistence(ForecasterMixin, BaseEstimator):
         check_is_fitted(self)
         table = check_table(self, X, reset=False)
         last = np.clip(self._last(table, reset=False), *check_bounds(self.bounds))
-        leads = np.clip(self._leads(table), *self.lead_times_[[0, -1]])
+        leads = np.clip(lead_column(table, self.lead_time), *self.lead_times_[[0, -1]])
         errors = self.error_quantiles_
         if len(errors) > 1:
             errors = make_interp_spline(self.lead_times_, errors, k=1)(leads)
@@ -120,11 +120,6 @@ class Persistence(ForecasterMixin, BaseEstimator):
         last = finite_column(table, self.column, "column")
         check_experience(self, last[:, np.newaxis], [self.column], reset=reset, in_target_unit=True)
         return last
-
-    def _leads(self, table: Table) -> FloatArray:
-        if self.lead_time is None:
-            return np.zeros(len(table))
-        return finite_column(table, self.lead_time, "lead_time")
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

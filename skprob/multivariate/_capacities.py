@@ -11,18 +11,19 @@ from skprob._data.tables import Table, column_names, column_positions, numeric_c
 from skprob._data.validation import FloatArray
 
 
-def capacity_columns(X: Table, capacity: Any, names: Sequence[Hashable]) -> dict[Hashable, int]:
-    """The position in `X` of the capacity of each site that has such a column."""
-    if capacity is None:
+def site_columns(X: Table, given: Any, sites: Sequence[Hashable], name: str) -> dict[Hashable, int]:
+    """The position in `X` of each column in the parameter `name`, a dict by site."""
+    if given is None:
         return {}
-    if isinstance(capacity, str) and len(names) == 1:
-        capacity = {names[0]: capacity}
-    if not isinstance(capacity, Mapping) or not capacity.keys() <= set(names):
+    if isinstance(given, str) and len(sites) == 1:
+        given = {sites[0]: given}
+    if not isinstance(given, Mapping) or not given.keys() <= set(sites):
+        mend = " Fixed capacities go in sites." if name == "capacity" else ""
         raise ValueError(
-            f"capacity must be a dict from sites to columns of X, such as {{{names[0]!r}: "
-            f"'available_mw'}}; got {capacity!r}. Fixed capacities go in sites."
+            f"{name} must be a dict from sites to columns of X, such as "
+            f"{{{sites[0]!r}: {name!r}}}; got {given!r}.{mend}"
         )
-    return {s: column_positions(X, [capacity[s]], f"capacity[{s!r}]")[0] for s in capacity}
+    return {site: column_positions(X, [given[site]], f"{name}[{site!r}]")[0] for site in given}
 
 
 def row_capacities(

@@ -1,9 +1,8 @@
 """Joint forecasts from a forecaster and a copula."""
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from copy import copy
-from itertools import groupby
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
@@ -22,7 +21,6 @@ from skprob._data.tables import (
     as_table,
     check_table,
     row_index,
-    take_columns,
     take_rows,
     with_times,
 )
@@ -30,31 +28,31 @@ from skprob._data.time import row_hours, row_times, time_order
 from skprob._data.validation import (
     FloatArray,
     Seed,
-    as_floats,
     check_target,
     check_weights,
     draw_seed,
+    later_weights,
     output_positions,
-    relative_weights,
+    weight_unit,
 )
 from skprob._online.learned_rows import LearnedRows
-from skprob.base import ForecasterMixin, predict_dist
+from skprob.base import ForecasterMixin
 from skprob.copulas import Copula
 from skprob.distributions import Samples, Scenarios
 from skprob.model_selection import OutOfFold
-from skprob.multivariate._capacities import as_shares, capacity_columns, row_capacities
-from skprob.multivariate._drawing import ScenarioDraw, Term, check_copula, row_keys
+from skprob.multivariate._capacities import site_columns
+from skprob.multivariate._drawing import ScenarioDraw, check_copula, row_keys
 from skprob.multivariate._marginals import (
     Marginal,
     joint_tags,
     named_target,
     output_estimators,
-    pit_values,
     shared_folds,
 )
+from skprob.multivariate._model_inputs import ModelInputs
 from skprob.multivariate._outputs import LongRows, Rows
 from skprob.multivariate._pooled_marginals import pooled_site
-from skprob.multivariate._smoothing import smoothed
+from skprob.multivariate._smoothing import check_smoothing, smoothed
 from skprob.multivariate._uniforms import Request, fit_marginals
 
 
@@ -187,7 +185,7 @@ class CopulaForecaster(ForecasterMixin, BaseEstimator):
         """
         check_scalar(self.n_scenarios, "n_scenarios", Integral, min_val=1)
         check_copula(self.copula)
-        given = _check_smoothing(self.smoothing) if self.lead_time is not None else 0.0
+        given = check_smoothing(self.smoothing) if self.lead_time is not None else 0.0
         table, y = check_table(self, X, reset=True), as_pandas(y)
         self.sample_weight_ = check_weights(sample_weight, table)
         target = check_target(y, table, multi_output=True, sample_weight=self.sample_weight_)
@@ -197,7 +195,7 @@ class CopulaForecaster(ForecasterMixin, BaseEstimator):
         self.names_, keys = seen.outputs(y, target.shape[1], *named)
         self.sites_ = None if self.sites is None else check_sites(self.sites, keys, required=())
         self._kind = seen.kind(y, self.sites)
-        self._changing = capacity_columns(seen.table, self.capacity, keys)
+        self._changing = site_columns(seen.table, self.capacity, keys, "capacity")
         self.columns_ = {
             key: [position for position in own if position not in self._changing.values()]
             for key, own in seen.columns(self.columns, keys).items()
@@ -207,13 +205,15 @@ class CopulaForecaster(ForecasterMixin, BaseEstimator):
         cv = seen.folds(shared_folds(self.cv, table, y, prefit=True))
         models = output_estimators(self.estimator, keys, self.seed_, prefit=cv == "prefit")
         weights = None if self.sample_weight_ is None else seen.gather(self.sample_weight_)
+        inputs = self._inputs(seen)
         tasks = [
-            Marginal(key, models[key], self._features(key, seen), shares, weights, cv, seen.runs)
-            for key, shares in zip(keys, self._shares(target, seen), strict=True)
+            Marginal(key, models[key], inputs.features(key), shares, weights, cv, seen.runs)
+            for key, shares in inputs.targets(target).items()
         ]
         keep = np.arange(len(seen.table))
         keep = keep if rows is None else np.flatnonzero(np.isin(seen.positions, rows))
-        request = Request(self.seed_, self._in_shares, keep, seen.slots if given is None else None)
+        slots = seen.slots if given is None else None
+        request = Request(self.seed_, inputs.in_shares, keep, slots)
         site = pooled_site(self.estimator)
         results = fit_marginals(tasks, request, site, n_jobs=self.n_jobs, verbose=self.verbose)
         fitted, pits, smoothings, unseen = zip(*results, strict=True)
@@ -222,7 +222,7 @@ class CopulaForecaster(ForecasterMixin, BaseEstimator):
         self.pit_ = self._pit_table(pits, seen, table)
         self._order = time_order(table)
         self._fitted_on = LearnedRows().joined(table, _teaching(target, self.sample_weight_))
-        self._weight_unit = _largest(sample_weight) / _largest(self.sample_weight_)
+        self._weight_unit = weight_unit(sample_weight, len(table))
         self._fit_copula()
         return {key: seen.as_given(own) for key, own in zip(keys, unseen, strict=True)}
 
@@ -235,29 +235,18 @@ class CopulaForecaster(ForecasterMixin, BaseEstimator):
         if not hasattr(self, "copula_"):
             return self.fit(X, y, sample_weight)
         table, rows = self._fitted_rows(X)
-        relative = relative_weights(sample_weight, table)
-        target = named_target(y, table, self.names_, relative)
-        is_new = self._learned.to_learn(table, _teaching(target, relative))
+        weights = later_weights(sample_weight, table, self._weight_unit)
+        target = named_target(y, table, self.names_, weights)
+        is_new = self._learned.to_learn(table, _teaching(target, weights))
         if not is_new.any():
             return self
         order = time_order(table)
         new = order[is_new[order]]
         rng = np.random.default_rng([self.seed_, *row_keys(take_rows(table, new))])
-        pits = []
-        all_shares = self._shares(np.where(is_new[:, np.newaxis], target, np.nan), rows)
-        for key, shares in zip(self.estimators_, all_shares, strict=True):
-            measured = np.flatnonzero(~np.isnan(shares))
-            if measured.size:
-                X_measured = take_rows(self._features(key, rows), measured)
-                shares = pit_values(
-                    predict_dist(self.estimators_[key], X_measured), measured, shares, rng
-                )
-            pits.append(shares)
+        fresh = np.where(is_new[:, np.newaxis], target, np.nan)
+        pits = self._inputs(rows).pits(self.estimators_, fresh, rng)
         uniforms = self._smoothed(self._pit_table(pits, rows, table)).iloc[new]
-        weights = None
-        if sample_weight is not None:
-            weights = (relative / relative.max() * _largest(sample_weight) / self._weight_unit)[new]
-        self.copula_.partial_fit(uniforms, sample_weight=weights)
+        self.copula_.partial_fit(uniforms, sample_weight=weights[new])
         self._learned = self._learned.joined(table, is_new)
         return self
 
@@ -275,7 +264,8 @@ class CopulaForecaster(ForecasterMixin, BaseEstimator):
         """The joint forecast of each row of `X`, in the unit of ``y``."""
         table, rows = self._fitted_rows(X)
         draw = ScenarioDraw(self.copula_, self.n_scenarios, self.seed_, table)
-        _, marginals, weights = zip(*self._terms(rows, range(len(self.names_))), strict=True)
+        terms = self._inputs(rows).terms(self.estimators_, range(len(self.names_)))
+        _, marginals, weights = zip(*terms, strict=True)
         scale = np.column_stack(weights)
         values = draw.scenarios(marginals, lambda paths, chunk: paths * scale[chunk, np.newaxis])
         present = np.tile(rows.slots >= 0, len(self.estimators_))
@@ -292,7 +282,8 @@ class CopulaForecaster(ForecasterMixin, BaseEstimator):
         table, rows = self._fitted_rows(X)
         outputs = output_positions(self.names_, self.names_ if names is None else names)
         draw = ScenarioDraw(self.copula_, self.n_scenarios, self.seed_, table)
-        return Samples(draw.total(self._terms(rows, sorted(outputs))), index=row_index(table))
+        terms = self._inputs(rows).terms(self.estimators_, sorted(outputs))
+        return Samples(draw.total(terms), index=row_index(table))
 
     def _rows(self, table: Table) -> Rows:
         return Rows(table) if self.lead_time is None else LongRows(table, self.lead_time)
@@ -307,32 +298,10 @@ class CopulaForecaster(ForecasterMixin, BaseEstimator):
             )
         return check_table(self, X, reset=False), rows
 
-    def _features(self, key: Hashable, rows: Rows) -> Table:
-        return take_columns(rows.table, self.columns_[key])
+    def _inputs(self, rows: Rows) -> ModelInputs:
+        return ModelInputs(rows, self.columns_, self.sites_, self._changing)
 
-    @property
-    def _in_shares(self) -> bool:
-        return bool(self._changing) or (self.sites_ is not None and "capacity" in self.sites_)
-
-    def _capacities(self, rows: Rows, keys: list[Hashable], allow_nan: bool = False) -> FloatArray:
-        fixed = pd.Series(1.0, pd.Index(list(self.columns_), dtype=object, tupleize_cols=False))
-        if self.sites_ is not None and "capacity" in self.sites_:
-            fixed[:] = self.sites_["capacity"].to_numpy()
-        elif self._changing and (lacking := [k for k in self.columns_ if k not in self._changing]):
-            raise ValueError(f"capacity has no column for {lacking[:10]}. Add it, or give sites.")
-        chosen = fixed.iloc[[list(self.columns_).index(key) for key in keys]]
-        return row_capacities(rows.table, self._changing, chosen, allow_nan=allow_nan)
-
-    def _shares(self, target: FloatArray, rows: Rows) -> list[FloatArray]:
-        """Each model's target."""
-        keys = list(self.columns_)
-        by_site = target.reshape(len(target), len(keys), -1).swapaxes(0, 1)
-        power = np.column_stack([rows.gather(own) for own in by_site])
-        if self._in_shares:
-            power = as_shares(power, self._capacities(rows, keys, True), keys, self._changing)
-        return list(power.T.copy())
-
-    def _pit_table(self, pits: Sequence[FloatArray], rows: Rows, table: Table) -> pd.DataFrame:
+    def _pit_table(self, pits: Iterable[FloatArray], rows: Rows, table: Table) -> pd.DataFrame:
         values = np.hstack([rows.spread(pit) for pit in pits])
         return pd.DataFrame(values, row_index(table), pd.Index(self.names_))
 
@@ -363,32 +332,9 @@ class CopulaForecaster(ForecasterMixin, BaseEstimator):
         self._learned = self._fitted_on
         return self
 
-    def _terms(self, rows: Rows, outputs: Iterable[int]) -> Iterator[Term]:
-        """Each output's marginal, and its factor to the unit of y: zero if a day lacks the hour."""
-        keys, n_leads = list(self.estimators_), rows.slots.shape[1]
-        for site, own in groupby(outputs, lambda output: output // n_leads):
-            model, X = self.estimators_[keys[site]], self._features(keys[site], rows)
-            forecast = predict_dist(model, X).with_index(None)
-            capacity = self._capacities(rows, [keys[site]])[:, 0]
-            for output in own:
-                slots = rows.slots[:, output % n_leads]
-                yield output, forecast[slots], capacity[slots] * (slots >= 0)
-
     def __sklearn_tags__(self) -> Tags:
         return joint_tags(super().__sklearn_tags__(), self.estimator)
 
 
-def _largest(weights: Any) -> float:
-    return 1.0 if weights is None else float(as_floats(weights, "sample_weight").max())
-
-
 def _teaching(y: FloatArray, weights: FloatArray | None) -> np.ndarray:
     return np.asarray(~np.isnan(y).all(axis=1) & (True if weights is None else weights > 0))
-
-
-def _check_smoothing(smoothing: Any) -> float | None:
-    if isinstance(smoothing, str) and smoothing == "auto":
-        return None
-    if not (isinstance(smoothing, Real) and 0 <= float(smoothing) < 1):
-        raise ValueError(f"smoothing must be 'auto', or from 0 to below 1; got {smoothing!r}.")
-    return float(smoothing)

@@ -7,19 +7,20 @@ and leaves each lead's own distribution as it is.
 """
 
 from collections.abc import Callable
+from numbers import Real
+from typing import Any
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 from skprob._data.validation import FloatArray, IntArray
-from skprob.copulas import GaussianCopula
+from skprob.copulas import GaussianCopula, normal_scores
 from skprob.distributions import Distribution
 
 _CANDIDATES = np.linspace(0, 0.6, 7)
 _LAGS = (1, 2, 3)
 _N_DRAWS = 8
 _FEWEST_RUNS = 20
-_LEAST_TAIL = 1e-4
 
 
 def along_leads(values: FloatArray, smoothing: float) -> FloatArray:
@@ -40,7 +41,7 @@ def smoothed(pits: FloatArray, smoothing: float) -> FloatArray:
     """PIT values ``(..., n_leads)`` whose normal scores are averaged along the leads."""
     if not smoothing:
         return pits
-    return ndtr(along_leads(ndtri(np.clip(pits, _LEAST_TAIL, 1 - _LEAST_TAIL)), smoothing))
+    return ndtr(along_leads(normal_scores(pits), smoothing))
 
 
 def fit_smoothing(
@@ -106,3 +107,12 @@ def match_roughness(
         if excesses[-1] <= 0:
             return float(np.interp(0, excesses[::-1], _CANDIDATES[: len(excesses)][::-1]))
     return float(_CANDIDATES[np.argmin(excesses)])
+
+
+def check_smoothing(smoothing: Any) -> float | None:
+    """The setting as a number; None if it is to be chosen."""
+    if isinstance(smoothing, str) and smoothing == "auto":
+        return None
+    if not (isinstance(smoothing, Real) and 0 <= float(smoothing) < 1):
+        raise ValueError(f"smoothing must be 'auto', or from 0 to below 1; got {smoothing!r}.")
+    return float(smoothing)

@@ -7,7 +7,6 @@ import numpy as np
 
 from skprob._data.validation import FloatArray, IntArray
 from skprob._runtime.parallel import run_tasks
-from skprob._runtime.warnings import held_warnings, one_warning, pass_on
 from skprob.model_selection import OutOfFold
 from skprob.multivariate._marginals import Marginal, fit_marginal, pit_values
 from skprob.multivariate._pooled_marginals import fit_pooled
@@ -39,17 +38,11 @@ def fit_marginals(tasks: list[Marginal], request: Request, site: Any, **jobs: An
     if site is not None:
         pooled = zip(enumerate(tasks), fit_pooled(tasks, site), strict=True)
         return [_judged(request, *task, *fitted) for task, fitted in pooled]
-    results = run_tasks(partial(_fit_one, request), enumerate(tasks), label="models", **jobs)
-    with one_warning():
-        for _, said in results:
-            pass_on(said)
-    return [fitted for fitted, _ in results]
+    return run_tasks(partial(_fit_one, request), enumerate(tasks), label="models", **jobs)
 
 
-def _fit_one(request: Request, task: tuple[int, Marginal]) -> tuple[Fitted, dict[str, str]]:
-    # A warning given in another process would not reach the user.
-    with held_warnings() as said:
-        return _judged(request, *task, *fit_marginal(task[1])), said
+def _fit_one(request: Request, task: tuple[int, Marginal]) -> Fitted:
+    return _judged(request, *task, *fit_marginal(task[1]))
 
 
 def _judged(

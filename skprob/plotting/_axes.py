@@ -98,6 +98,12 @@ class RowAxis:
             ax.set_xlabel(plain(self.index.name or "Row"))
 
 
+def is_lone(values: NDArray) -> NDArray:
+    """Which points have no neighbour to draw a line to."""
+    drawn = np.pad(~np.isnan(values), 1)
+    return drawn[1:-1] & ~drawn[:-2] & ~drawn[2:]
+
+
 def draw_along(ax: "Axes", labels: pd.Index, values: NDArray, **style: Any) -> list[Any]:
     """Draw lines along times or numbers, in order and unbroken, or along any other labels."""
     if isinstance(labels, pd.PeriodIndex) or labels.dtype.kind in "Mmiuf":

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from skprob._data.tables import row_index
 from skprob._data.validation import as_floats, check_same_order
 from skprob.distributions import Distribution
-from skprob.plotting._axes import RowAxis, get_axes, legend_label, make_legend, plain
+from skprob.plotting._axes import RowAxis, get_axes, is_lone, legend_label, make_legend, plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -78,7 +78,7 @@ def plot_fan(
     observed = None if y_true is None else _observations(y_true, axis.index, index)
     levels = np.concatenate([[0.5], (1 - widths) / 2, (1 + widths) / 2])
     median, *limits = axis.arrange(forecast.quantile(levels)).T
-    lone = _is_lone(median)
+    lone = is_lone(median)
 
     ax = get_axes(ax, figsize=(10, 4))
     name = "Median" if label is None else legend_label(label)
@@ -93,7 +93,7 @@ def plot_fan(
             ax.vlines(axis.x[lone], lower[lone], upper[lone], linewidth=6, **style)
     if observed is not None:
         values = axis.arrange(observed)
-        marks = _marks(_is_lone(values), ".")
+        marks = _marks(is_lone(values), ".")
         ax.plot(axis.x, values, color="black", linewidth=1, label="Observed", **marks)
 
     axis.label(ax)
@@ -128,12 +128,6 @@ def _observations(y_true: Any, index: pd.Index, labels: pd.Index | None) -> NDAr
     if values.shape not in (index.shape, (len(index), 1)):
         raise ValueError(f"y_true has shape {values.shape}, but the forecast has {index.shape}.")
     return values.ravel()
-
-
-def _is_lone(values: NDArray) -> NDArray:
-    """Which points have no neighbour to draw a line to."""
-    drawn = np.pad(~np.isnan(values), 1)
-    return drawn[1:-1] & ~drawn[:-2] & ~drawn[2:]
 
 
 def _marks(lone: NDArray, marker: str) -> dict:

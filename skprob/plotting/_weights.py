@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from skprob._data.validation import as_floats, check_probabilities, check_same_order
 from skprob._runtime.optional import import_extra
-from skprob.plotting._axes import RowAxis, get_axes, legend_label, make_legend
+from skprob.plotting._axes import RowAxis, get_axes, is_lone, legend_label, make_legend
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -65,8 +65,7 @@ def plot_weights(
     colors = _colors(labels)
     bands = ax.stackplot(x, shares.T, colors=colors, linewidth=0)
     # An area needs two rows, so one between gaps is drawn as a bar.
-    drawn = np.pad(~np.isnan(shares[:, 0]), 1)
-    if (lone := drawn[1:-1] & ~drawn[:-2] & ~drawn[2:]).any():
+    if (lone := is_lone(shares[:, 0])).any():
         for top, share, color in zip(shares[lone].cumsum(1).T, shares[lone].T, colors, strict=True):
             ax.vlines(np.asarray(x)[lone], top - share, top, color=color, linewidth=4)
     axis.label(ax)

@@ -7,22 +7,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import minimize
 from scipy.special import softmax
-from sklearn.base import BaseEstimator
-from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skprob._data.tables import Column, check_table, row_index
-from skprob._data.validation import Bounds, FloatArray, check_choice, check_target, weights_or_ones
+from skprob._data.validation import Bounds, FloatArray, check_choice
 from skprob._fitting.errors import censoring
 from skprob._fitting.units import check_same_unit
 from skprob._numerics.minimum_crps import MIN_SPREAD, centre_and_unit
-from skprob.base import ForecasterMixin
 from skprob.distributions import Mixture, Normal
 from skprob.postprocessing._likelihood import log_likelihood
 from skprob.postprocessing._members import (
+    MemberForecaster,
     ensemble_mean,
     known_mean,
-    member_offsets,
     member_spread,
     read_members,
 )
@@ -31,7 +28,7 @@ from skprob.postprocessing._members import (
 _LEAST_SPREAD = 0.1
 
 
-class EnsembleDressing(ForecasterMixin, BaseEstimator):
+class EnsembleDressing(MemberForecaster):
     r"""Turns an ensemble into a distribution by putting a normal kernel on each member.
 
     .. math:: y \sim \sum_j \pi_j N(a_1 + a_2 x_j + a_3 \bar x, \; (b_1 + b_2 s)^2)
@@ -102,11 +99,7 @@ class EnsembleDressing(ForecasterMixin, BaseEstimator):
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Find the coefficients and weights of greatest likelihood."""
         check_choice(self.method, "method", ["bma", "skd", "akd"])
-        table = check_table(self, X, reset=True)
-        members = read_members(self, table, reset=True)
-        target = check_target(y, table, self.bounds, sample_weight=sample_weight)
-        weights = weights_or_ones(sample_weight, table)
-        self.member_offsets_ = member_offsets(members, weights)
+        members, target, weights = self._fit_members(X, y, sample_weight)
         self.mean_spread_ = known_mean(member_spread(self._debiased(members)), weights)
         if self.method == "skd":
             check_same_unit(members, target, weights, self.bounds, "X")
@@ -193,10 +186,3 @@ class EnsembleDressing(ForecasterMixin, BaseEstimator):
         self.spread_intercept_, self.spread_slope_ = floor, growth / spread_unit
         seen = weights @ present > 0 if self.method == "bma" else True
         self.weights_ = softmax(np.where(seen, theta[5:], -np.inf))
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        # scikit-learn's test data are features, not members.
-        tags.regressor_tags.poor_score = True
-        return tags

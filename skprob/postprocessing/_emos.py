@@ -5,25 +5,22 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator
-from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skprob._data.tables import Column, check_table, row_index
-from skprob._data.validation import Bounds, FloatArray, check_choice, check_target, weights_or_ones
+from skprob._data.validation import Bounds, FloatArray, check_choice
 from skprob._numerics.minimum_crps import MIN_SPREAD, centre_and_unit, minimize_crps
-from skprob.base import ForecasterMixin
 from skprob.distributions import Normal
 from skprob.postprocessing._members import (
+    MemberForecaster,
     ensemble_mean,
     known_mean,
-    member_offsets,
     member_spread,
     read_members,
 )
 
 
-class EMOS(ForecasterMixin, BaseEstimator):
+class EMOS(MemberForecaster):
     r"""Ensemble model output statistics: a normal distribution from the members' mean and spread.
 
     .. math:: y \sim N(a_1 + a_2 \bar x, \; (b_1 + b_2 s)^2)
@@ -84,11 +81,7 @@ class EMOS(ForecasterMixin, BaseEstimator):
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Find the coefficients of least CRPS."""
         check_choice(self.distribution, "distribution", ["normal", "truncated_normal"])
-        table = check_table(self, X, reset=True)
-        members = read_members(self, table, reset=True)
-        target = check_target(y, table, self.bounds, sample_weight=sample_weight)
-        weights = weights_or_ones(sample_weight, table)
-        self.member_offsets_ = member_offsets(members, weights)
+        members, target, weights = self._fit_members(X, y, sample_weight)
         self.mean_spread_ = known_mean(member_spread(members), weights)
         mean, spread = self._summarise(members)
 
@@ -133,10 +126,3 @@ class EMOS(ForecasterMixin, BaseEstimator):
 
     def _family(self, loc: FloatArray, scale: FloatArray) -> Normal:
         return Normal(loc, scale, self.bounds, truncated=self.distribution == "truncated_normal")
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        # scikit-learn's test data are features, not members.
-        tags.regressor_tags.poor_score = True
-        return tags

@@ -3,16 +3,20 @@
 from typing import Any
 
 import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
 
 from skprob._data.experience import check_experience
 from skprob._data.tables import (
     Table,
+    check_table,
     column_names,
     column_positions,
     feature_positions,
     numeric_column,
 )
-from skprob._data.validation import FloatArray
+from skprob._data.validation import Bounds, FloatArray, check_target, weights_or_ones
+from skprob.base import ForecasterMixin
 
 
 def read_members(
@@ -71,3 +75,24 @@ def member_offsets(members: FloatArray, weights: FloatArray) -> FloatArray:
 def ensemble_mean(members: FloatArray, offsets: FloatArray) -> FloatArray:
     """Each row's mean, which does not jump when a member that runs high or low is missing."""
     return np.nanmean(members - offsets, axis=1)
+
+
+class MemberForecaster(ForecasterMixin, BaseEstimator):
+    """What the forecasters that make a distribution of an ensemble's members have in common."""
+
+    bounds: Bounds
+
+    def _fit_members(self, X: Any, y: Any, sample_weight: Any) -> tuple[FloatArray, ...]:
+        """Learn the members' offsets. Gives the members, the target and the weights."""
+        table = check_table(self, X, reset=True)
+        members = read_members(self, table, reset=True)
+        target = check_target(y, table, self.bounds, sample_weight=sample_weight)
+        weights = weights_or_ones(sample_weight, table)
+        self.member_offsets_ = member_offsets(members, weights)
+        return members, target, weights
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        # scikit-learn's test data are features, not members.
+        tags.input_tags.allow_nan = tags.regressor_tags.poor_score = True
+        return tags

@@ -4,15 +4,12 @@ from collections.abc import Iterable
 from numbers import Integral
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from skprob._data.tables._table import Column, Table
 from skprob._data.time import time_columns
-from skprob._data.validation import (
-    FloatArray,
-    as_floats,
-    check_finite,
-)
+from skprob._data.validation import FloatArray, as_floats, check_finite
 
 
 def feature_positions(X: Table) -> list[int]:
@@ -93,3 +90,8 @@ def finite_column(X: Table, column: Column, parameter: str) -> FloatArray:
     name = X.columns[column] if isinstance(X, pd.DataFrame) and column not in X else column
     check_finite(values, f"Column {name!r} of X")
     return values
+
+
+def lead_column(X: Table, lead_time: Column | None) -> FloatArray:
+    """Each row's lead time, from the column that an estimator names; zeros if it names none."""
+    return np.zeros(len(X)) if lead_time is None else finite_column(X, lead_time, "lead_time")

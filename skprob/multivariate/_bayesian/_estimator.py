@@ -27,8 +27,8 @@ from skprob._data.validation import (
     check_enough_rows,
     check_memory,
     check_target,
-    check_weights,
     draw_seed,
+    weights_or_ones,
 )
 from skprob._runtime.parallel import map_row_chunks
 from skprob._runtime.warnings import users_level
@@ -192,8 +192,7 @@ class BayesianTrajectoryForecaster(ForecasterMixin, BaseEstimator):
         self.seed_ = draw_seed(self.random_state)
 
         target, speeds = self._padded(table, target), self._speeds(table, features)
-        weights = check_weights(1.0 if sample_weight is None else sample_weight, table)
-        assert weights is not None
+        weights = weights_or_ones(sample_weight, table)
         measured = ~np.isnan(target) & (weights[:, np.newaxis] > 0)
         scarce = measured.sum(axis=0).argmin()
         check_enough_rows(measured[:, scarce].sum(), _MIN_ROWS, f"Lead {self.names_[scarce]!r}")

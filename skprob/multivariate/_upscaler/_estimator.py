@@ -29,17 +29,13 @@ from skprob._data.validation import (
 from skprob.base import ForecasterMixin
 from skprob.copulas import Copula
 from skprob.distributions import Samples, Scenarios
-from skprob.multivariate._capacities import as_shares, capacity_columns, row_capacities
+from skprob.multivariate._capacities import as_shares, row_capacities, site_columns
 from skprob.multivariate._copula_forecaster import CopulaForecaster
 from skprob.multivariate._drawing import ScenarioDraw
 from skprob.multivariate._marginals import joint_tags, named_target, output_columns, output_names
 from skprob.multivariate._upscaler._field import gaussian_field
 from skprob.multivariate._upscaler._leave_one_out import LeaveOneOut, learning_rows
-from skprob.multivariate._upscaler._references import (
-    forecast_blocks,
-    status_positions,
-    usable_references,
-)
+from skprob.multivariate._upscaler._references import forecast_blocks, usable_references
 from skprob.multivariate._upscaler._targets import Calibration, Upscaling, power_length_scale
 
 
@@ -176,9 +172,9 @@ class CopulaUpscaler(ForecasterMixin, BaseEstimator):
         labelled = self.sites_, self.columns, self.estimator
         names = self.references_ = output_names(y, target.shape[1], *labelled)
         references = check_sites(self.sites_, names)
-        self.status_ = status_positions(table, self.status, names)
+        self.status_ = site_columns(table, self.status, names, "status")
         columns = output_columns(table, self.columns, names)
-        self._changing = capacity_columns(table, self.capacity, list(self.sites_.index))
+        self._changing = site_columns(table, self.capacity, list(self.sites_.index), "capacity")
         others = [
             *self._changing.values(),
             *(self.status_.values() if self.columns is None else ()),

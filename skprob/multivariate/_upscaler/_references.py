@@ -1,39 +1,20 @@
 """Which reference farms can be used in each row, and their forecasts there."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from skprob._data.tables import (
-    Table,
-    column_names,
-    column_positions,
-    numeric_column,
-    take_columns,
-    take_rows,
-)
+from skprob._data.tables import Table, column_names, numeric_column, take_columns, take_rows
 from skprob._data.validation import IntArray
 from skprob.base import predict_dist
 from skprob.distributions import Distribution, Samples
 
 # The references' forecasts that are held at once: 320 MB.
 _HELD_VALUES = 40_000_000
-
-
-def status_positions(X: Table, status: Any, names: Sequence[Hashable]) -> dict[Hashable, int]:
-    """The position in `X` of the flag of each reference that has one."""
-    if status is None:
-        return {}
-    if not isinstance(status, Mapping) or not status.keys() <= set(names):
-        raise ValueError(
-            "status must be a dict from columns of y to columns of X, such as "
-            f"{{{names[0]!r}: 'meter_ok'}}; got {status!r}."
-        )
-    return {name: column_positions(X, [status[name]], f"status[{name!r}]")[0] for name in status}
 
 
 def usable_references(
