@@ -88,14 +88,14 @@ Figures = dict[str, Figure]
 
 
 def compare(figures: Figures, recorded: Figures) -> tuple[list[str], list[str]]:
-    """What fails the run, and what is not reached yet but is no worse than it was recorded."""
+    """What fails the run, and the aims that are not reached but are no worse than recorded."""
     failures = [f"no longer measured: {name}" for name in recorded if name not in figures]
     unreached = []
     for name, figure in figures.items():
         before, line = recorded.get(name), f"{name}: {figure}"
         if before and figure.is_worse_than(before):
             failures.append(f"WORSE: {line}; recorded: {before}")
-        elif figure.verdict == "MISSED" and (before is None or before.verdict != "MISSED"):
+        elif figure.verdict == "MISSED":
             failures.append(f"MISSED: {line}")
         elif figure.verdict not in ("met", "measured"):
             unreached.append(f"{figure.verdict}: {line}")

@@ -49,7 +49,6 @@ def test_verdicts(figures, fields, verdict):
         (20, 11, 9, (">=", 5, "ratio", True)),
         (79, 82.5, 76, ("between", (75, 85), "percent", True)),
         (0.021, 0.0205, 0.019, (">=", 0.02, "change", True)),
-        (0.012, 0.011, 0.001, (">=", 0.02, "change", True)),
         (0.012, 0.011, 0.001, (">=", 0.02, "change", False)),
     ],
 )
@@ -62,17 +61,22 @@ def test_only_a_regression_fails(figures, recorded, tolerated, worse, rest):
     assert len(failures(worse)) == 1
 
 
-def test_new_misses_and_lost_figures_fail_and_ambitions_are_listed(figures):
+def test_misses_old_or_new_and_lost_figures_fail_and_aims_are_listed(figures):
     miss, ambition = (figures.Figure(3, ">=", 5, "ratio", required) for required in (True, False))
     failures, unreached = figures.compare(
         {"new": miss, "old": miss, "hope": ambition}, {"old": miss, "gone": ambition}
     )
-    assert [line.split(": ")[:2] for line in failures + unreached] == [
+    assert [line.split(": ")[:2] for line in failures] == [
         ["no longer measured", "gone"],
         ["MISSED", "new"],
         ["MISSED", "old"],
-        ["not reached", "hope"],
     ]
+    assert [line.split(": ")[:2] for line in unreached] == [["not reached", "hope"]]
+
+
+def test_the_recorded_run_misses_no_required_check(run_all, figures):
+    for script, recorded in figures.load(run_all.RECORD).items():
+        assert not figures.compare(recorded, recorded)[0], script
 
 
 def test_a_run_outlives_a_crash_and_records_the_rest(run_all, figures, tmp_path, monkeypatch):
