@@ -20,11 +20,7 @@ from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
 from skprob._data.containers import as_pandas
 from skprob._data.experience import learning
-from skprob._data.tables import (
-    row_index,
-    take_rows,
-    without_times,
-)
+from skprob._data.tables import row_index, take_rows, without_times
 from skprob._data.time import time_columns, time_order
 from skprob._data.validation import FloatArray, check_same_order
 from skprob._runtime.pickling import VersionedPickle

@@ -9,11 +9,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from skprob._data.tables import Table, check_numbers
-from skprob._data.validation import (
-    FloatArray,
-    as_floats,
-    check_finite,
-)
+from skprob._data.validation import FloatArray, as_floats, check_finite
 from skprob._runtime.pickling import VersionedPickle
 from skprob.base import final_estimator, fit_clone, inputs_for
 from skprob.model_selection import out_of_fold

@@ -2,11 +2,7 @@
 
 import pandas as pd
 
-from skprob._data.validation import (
-    Bounds,
-    FloatArray,
-    clip_to_bounds,
-)
+from skprob._data.validation import Bounds, FloatArray, clip_to_bounds
 from skprob._runtime.warnings import warn
 
 _FEWEST_TO_COMPARE = 100

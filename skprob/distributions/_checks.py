@@ -8,10 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from skprob._data.tables import row_index
-from skprob._data.validation import (
-    FloatArray,
-    check_same_order,
-)
+from skprob._data.validation import FloatArray, check_same_order
 from skprob.distributions._base import Distribution
 from skprob.distributions._rows import Forecast
 from skprob.distributions._scenarios import Scenarios

@@ -6,11 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skprob._data.validation import (
-    FloatArray,
-    IntArray,
-    check_weights,
-)
+from skprob._data.validation import FloatArray, IntArray, check_weights
 from skprob.distributions import Distribution, Samples, check_observed, shared_index
 
 

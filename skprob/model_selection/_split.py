@@ -15,13 +15,7 @@ from pandas.tseries.frequencies import to_offset
 from sklearn.model_selection import BaseCrossValidator
 
 from skprob._data.tables import Column, wide_ends
-from skprob._data.time import (
-    check_same_clock,
-    duration_seconds,
-    is_number,
-    issue_times,
-    row_times,
-)
+from skprob._data.time import check_same_clock, duration_seconds, is_number, issue_times, row_times
 from skprob._data.validation import IntArray
 from skprob._online.folds import block_folds
 from skprob._runtime.pickling import VersionedPickle

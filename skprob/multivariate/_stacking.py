@@ -34,13 +34,7 @@ from skprob._data.validation import (
 )
 from skprob._fitting.point_model import naming_missing_columns, predict_point
 from skprob._runtime.parallel import run_tasks
-from skprob.base import (
-    ForecasterMixin,
-    check_forecaster,
-    fit_clone,
-    predict_dist,
-    seeded,
-)
+from skprob.base import ForecasterMixin, check_forecaster, fit_clone, predict_dist, seeded
 from skprob.distributions import Distribution
 from skprob.forecasters import QuantileGBT
 from skprob.model_selection import BlockKFold
