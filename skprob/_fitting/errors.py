@@ -68,6 +68,5 @@ def add_errors(
     point: FloatArray, errors: FloatArray, levels: FloatArray, bounds: Bounds, X: Table
 ) -> Quantiles:
     """Each row's point forecast plus its error quantiles; what passes a bound sits on it."""
-    values = point[:, np.newaxis] + errors
-    values.clip(*check_bounds(bounds), out=values)
+    values = np.clip(point[:, np.newaxis] + errors, *check_bounds(bounds))
     return Quantiles(values, levels, bounds, index=row_index(X))
