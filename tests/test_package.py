@@ -38,6 +38,7 @@ LAYERS = [
     ["postprocessing", "ensemble", "multivariate"],
     ["operation"],
     ["plotting"],
+    ["_desk"],
     ["report", "job"],
     ["cli", "testing"],
     ["__init__", "__main__"],

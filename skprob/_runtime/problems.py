@@ -1,7 +1,8 @@
-"""What the reader says when a file is broken or can be read in two ways."""
+"""The errors and warnings of the readers, and the wording that all messages share."""
 
 import warnings
 from collections.abc import Callable, Iterable
+from math import floor, log10
 from typing import Any
 
 from skprob._runtime.warnings import users_level
@@ -54,8 +55,30 @@ def quote(text: object) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
+def count(number: int, noun: str) -> str:
+    """Such as '1 row' or '8,760 rows'."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def printable(text: str) -> str:
+    """One line, in which no text from a file can move the cursor."""
+    return "".join(c if c.isprintable() else " " for c in text).rstrip()
+
+
+def describe(problem: BaseException) -> str:
+    """The message of an error, without the number that the system gives it."""
+    if isinstance(problem, OSError) and problem.filename:
+        return f"{problem.filename}: {problem.strerror}."
+    return str(problem) or type(problem).__name__
+
+
 def listing(names: Iterable[object], limit: int = 12) -> str:
     """Show the first few of `names`."""
     quoted = [quote(name) for name in names]
     rest = f" and {len(quoted) - limit} more" if len(quoted) > limit else ""
     return ", ".join(quoted[:limit]) + rest
+
+
+def decimals(scale: float, digits: int) -> int:
+    """How many decimals give a number the size of `scale` that many `digits`."""
+    return max(digits - 1 - (floor(log10(scale)) if scale > 0 else 0), 0)

@@ -27,7 +27,11 @@ warnings.filterwarnings("always", category=ForecastWarning, append=True)
 
 
 def warn(cause: str, message: str) -> None:
-    """Give a `ForecastWarning`. Of those held with the same `cause`, the first one is kept."""
+    """Give a `ForecastWarning`. Of those held with the same `cause`, the first one is kept.
+
+    The cause is a few words, perhaps with ": " and a farm, feed or file. The words are the code
+    of the job's note, on which schedulers rely: never change them, and list new ones in the manual.
+    """
     held = _held.get()
     if held is None:
         warnings.warn(message, ForecastWarning, stacklevel=users_level())
@@ -47,11 +51,26 @@ def held_warnings() -> Iterator[dict[str, str]]:
 
 
 @contextmanager
-def one_warning() -> Iterator[None]:
+def one_warning() -> Iterator[dict[str, str]]:
     """Join all that the steps or members of a model have to say into one warning."""
-    with held_warnings() as held:
-        yield
+    try:
+        with held_warnings() as held:
+            yield held
+    except Exception as error:
+        # They may explain the error. As warnings, a filter could raise them in its place.
+        if _held.get() is not None:
+            pass_on(held)
+        for message in held.values():
+            if message not in getattr(error, "__notes__", ()):
+                error.add_note(message)
+        raise
     pass_on(held)
+
+
+def note_of(cause: str, message: str) -> dict[str, str]:
+    """A warning as a scheduler gets it: "lost feed: icon" has the code ``lost_feed``."""
+    kind, _, subject = cause.partition(": ")
+    return {"code": kind.replace(" ", "_"), "subject": subject, "message": message}
 
 
 def pass_on(held: dict[str, str]) -> None:

@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MODEL_NAMES = ("gbt", "analogs", "kde", "network", "parametric", "climatology")
-DAYS_FROM_TODAY = {"today": 0, "tomorrow": 1}
 
 
 def number(text: str) -> float:
@@ -96,7 +95,7 @@ def moment(text: str) -> "pd.Timestamp":
 
 def day(text: str) -> str:
     """A date, or a word that stands for one."""
-    if text.lower() in DAYS_FROM_TODAY:
+    if text.lower() in ("today", "tomorrow"):
         return text.lower()
     try:
         return datetime.date.fromisoformat(text).isoformat()
@@ -132,6 +131,13 @@ def span(text: str) -> str:
     if not re.fullmatch(r"(\d+(\.\d+)? ?(d|h|min) ?)+|0", text.lower()):
         raise ArgumentTypeError(f"{text!r} is not a duration such as 5h, 90min or 2D")
     return "0h" if text == "0" else text.lower().replace("d", "D")
+
+
+def delays(text: str) -> str | dict[str, str]:
+    """A `span` for all feeds, or one for each, like ``icon=4h,gfs=5h``."""
+    if "=" not in text:
+        return span(text)
+    return {feed: span(own) for feed, own in map(condition, text.split(","))}
 
 
 def cutoff(text: str) -> str:
@@ -183,6 +189,10 @@ def page_path(text: str) -> Path:
     return output_path(text)
 
 
+class NamedTwice(ValueError):
+    """An output would take the place of another file of the command."""
+
+
 def check_outputs(outputs: list[Path | None], inputs: Iterable[Path]) -> None:
     """Refuse to write over an input, or over another output."""
     taken = [path.expanduser().resolve() for path in inputs]
@@ -190,7 +200,7 @@ def check_outputs(outputs: list[Path | None], inputs: Iterable[Path]) -> None:
         # Two names may lead to one file, as where letter case does not count.
         aliases = (other for other in taken if path.exists() and other.exists())
         if path.resolve() in taken or any(map(path.samefile, aliases)):
-            raise ValueError(
+            raise NamedTwice(
                 f"{path} is named twice and would be overwritten. Choose another name."
             )
         taken.append(path.resolve())

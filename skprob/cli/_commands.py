@@ -1,4 +1,4 @@
-"""The commands and their options. ``skprob NAME`` is run by the module ``_NAME``.
+"""The commands and their options. ``skprob NAME`` is run by the function ``NAME``.
 
 Nothing here may import NumPy, so that the help appears at once.
 """
@@ -34,6 +34,13 @@ def build_parser() -> Parser:
     for add in (_fit, _update, _predict, _score, _info, _forecast, _backtest, _demo):
         add(commands)
     return parser
+
+
+def keywords(parser: Parser) -> set[str]:
+    """The flags of all commands, spelt as Python's keywords."""
+    commands = next(action.choices for action in parser._actions if action.dest == "command")
+    flags = (flag for each in dict(commands).values() for flag in each._option_string_actions)  # type: ignore[arg-type]
+    return {flag.strip("-").replace("-", "_") for flag in flags}
 
 
 def _examples(*lines: str) -> str:
@@ -116,7 +123,7 @@ def _predict(commands: Any) -> None:
     )
     _add_model(parser)
     parser.add_argument(
-        "runs", type=Path, nargs="+", metavar="RUNS", help="weather: files, folders or globs"
+        "runs", nargs="+", metavar="RUNS", help="files, folders or globs; NAME=RUNS for each feed"
     )
     shared.add_where(parser)
     shared.add_site(parser)
@@ -162,7 +169,8 @@ def _score(commands: Any) -> None:
         help="for columns that are not named like 0.1 or q10",
     )
     shared.add_report(parser)
-    parser.add_argument("--strict", action="store_true", help="after a warning, end with status 1")
+    shared.add_strict(parser, "after a warning, end with status 1")
+    parser.add_argument("--market-timezone", metavar="ZONE", help="of the report's days")
     shared.add_reading(
         parser,
         "Each is for the meter file; its twin, such as --forecast-timezone, for the forecasts.",
@@ -185,8 +193,8 @@ def _forecast(commands: Any) -> None:
         "forecast",
         help="fit and forecast in one step, and save no model",
         usage="%(prog)s HISTORY WEATHER --target COLUMN [--capacity AMOUNT] [options]",
-        description="Fit on HISTORY, and write quantiles of power for the rows of WEATHER. With\n"
-        "--cutoff, WEATHER is an archive of runs, and this is fit and predict in one.",
+        description="Run fit and predict in one, and write quantiles of power for the times of\n"
+        "WEATHER. If HISTORY holds no weather, WEATHER is the archive of past runs too.",
         epilog=_examples(
             _FORECAST,
             "skprob forecast scada.xlsx weather.csv --target 'Power (kW)' --capacity 12300 \\\n"
@@ -196,7 +204,7 @@ def _forecast(commands: Any) -> None:
     )
     _add_history(parser)
     parser.add_argument(
-        "weather", type=Path, metavar="WEATHER", help="the weather forecast for the times to come"
+        "weather", metavar="WEATHER", help="the weather forecast for the times to come"
     )
     parser.add_argument("--model", choices=kinds.MODEL_NAMES, default="gbt", help="default: gbt")
     shared.add_until(parser)
@@ -216,8 +224,7 @@ def _backtest(commands: Any) -> None:
         "backtest",
         help="replay a history, and compare models with climatology",
         usage="%(prog)s HISTORY --target COLUMN [--capacity AMOUNT] [options]",
-        description="Refit at each of several origins, forecast up to the next, and print the "
-        "scores.",
+        description="Replay fit, update and predict on past days, and print the scores.",
         epilog=_examples(
             _BACKTEST,
             "skprob backtest history.csv --target power --capacity 50 --model gbt,kde \\\n"
@@ -236,10 +243,10 @@ def _backtest(commands: Any) -> None:
     )
     replay = parser.add_argument_group("origins", "A duration is like 36h, 7D or MS (a month).")
     replay.add_argument(
-        "--start", type=kinds.moment, metavar="DATE", help="the first; default: the middle row"
+        "--start", type=kinds.moment, metavar="DATE", help="the first; default: the middle day"
     )
     for flag, text in {
-        "--step": "between origins; default: four origins",
+        "--step": "between fits; default: four fits, or one with --update",
         "--window": "of training; default: all earlier rows",
         "--gap": "between training and origin; default: back to the cut-off, if there is one",
         "--update": "between updates of the model, as by 'skprob update'; default: none",

@@ -1,16 +1,26 @@
 """What the command says on standard error. Each message is one line."""
 
 import argparse
+import ast
+import json
+import logging
+import re
 import shlex
 import sys
-from functools import partial
-from math import floor, log10
+import warnings
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, NoReturn
 
+from skprob._runtime.problems import describe, printable
+from skprob._runtime.warnings import held_warnings, note_of
 
-def printable(text: str) -> str:
-    """One line, in which no text from a file can move the cursor."""
-    return "".join(c if c.isprintable() else " " for c in text).rstrip()
+_TEXT = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
+_VALUE = (
+    rf"{_TEXT}|\{{(?:{_TEXT}|[^}}])*\}}|\[(?:{_TEXT}|[^\]])*\]|True|-?\d+(?:\.\d+)?(?:e[-+]\d+)?"
+)
+_KEYWORD = re.compile(rf"(?<![\w'/=-])([a-z_]+)=({_VALUE}|(?!\w))")
 
 
 def say(message: str) -> None:
@@ -18,65 +28,85 @@ def say(message: str) -> None:
     print(printable(message), file=sys.stderr, flush=True)
 
 
-class Notes:
-    """What a command has said about its work, kept for the report and for ``--strict``."""
+class Console(logging.Handler):
+    """Prints the job's progress and warnings, each once, with flags in place of keywords."""
 
-    def __init__(self, *, quiet: bool = False) -> None:
-        self.quiet = quiet
-        self.explained: set[str] = set()
-        """The causes of the library's warnings for which the command had words of its own."""
-        self.lines: list[str] = []
-        self.warnings: list[str] = []
+    def __init__(self, keywords: Collection[str]) -> None:
+        super().__init__()
+        self.keywords = keywords
+        self.held: dict[str, str] = {}
+        self.said: set[str] = set()
 
-    def add(self, text: str) -> None:
-        """Say what was done."""
-        if not self.quiet and text not in self.lines:
-            self.lines.append(text)
-            say(text)
+    @contextmanager
+    def listening(self) -> Iterator[None]:
+        """Take over the log and all warnings."""
+        log = logging.getLogger("skprob")
+        before = log.level, log.propagate
+        log.addHandler(self)
+        log.setLevel(logging.INFO)
+        log.propagate = False
+        try:
+            with warnings.catch_warnings(), held_warnings() as self.held:
+                warnings.simplefilter("always", UserWarning)  # --strict must see every one
+                warnings.showwarning = lambda text, *_: self.warn(f"other: {text}", str(text))
+                yield
+        finally:
+            log.removeHandler(self)
+            log.setLevel(before[0])
+            log.propagate = before[1]
+            self.check(strict=False)
 
-    def warn(self, text: str) -> None:
-        """Say, once, why the result may be wrong."""
-        if text not in self.warnings:
-            self.warnings.append(text)
-            say(f"skprob: warning: {text}")
+    def emit(self, record: logging.LogRecord) -> None:
+        self.say(record.getMessage())
 
-    def pass_on(self, warning: Warning | str) -> None:
-        """Repeat a warning of the library, which has a line for each cause."""
-        for line in filter(None, describe(warning).splitlines()):
-            self.warn(line)
+    def say(self, text: str) -> None:
+        """Print a line that was not printed yet."""
+        if text not in self.said:
+            self.said.add(text)
+            say(self.in_flags(text))
 
-    def refuse_warnings(self) -> None:
-        """Fail if there was a warning."""
-        if self.warnings:
+    def warn(self, cause: str, message: str) -> None:
+        """Keep a warning for `check`."""
+        self.held.setdefault(cause, message)
+
+    def check(self, strict: bool, outcome: str = " Nothing was written.") -> None:
+        """Print the warnings so far and, if `strict`, fail after any."""
+        for message in self.held.values():
+            for line in filter(None, message.splitlines()):
+                self.say(f"skprob: warning: {line}")
+        if strict and self.held:
+            n_warnings = len(self.held)
             raise ValueError(
-                f"--strict allows no warning, and this run gave {len(self.warnings)}. Nothing "
-                "was written."
+                f"--strict allows no warning, and this run gave {n_warnings}.{outcome}"
             )
 
+    def write_notes(self, path: Path, error: BaseException | None) -> None:
+        """The warnings, and last any error, as a JSON list."""
+        from skprob._runtime.writing import write_atomically
 
-def count(number: int, noun: str) -> str:
-    """Such as '1 row' or '8,760 rows'."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+        causes = self.held | ({"error": describe(error)} if error else {})
+        notes = [note_of(cause, self.in_flags(text)) for cause, text in causes.items()]
+        write_atomically(json.dumps(notes, indent=1).encode(), path)
 
+    def in_flags(self, text: str) -> str:
+        """Such as ``--where site=north`` for ``where={'site': 'north'}``."""
+        return _KEYWORD.sub(self._as_flag, text)
 
-def decimals(scale: float, digits: int) -> int:
-    """How many decimals give a number the size of `scale` that many `digits`."""
-    return max(digits - 1 - (floor(log10(scale)) if scale > 0 else 0), 0)
-
-
-def describe(problem: BaseException | str, prefix: str = "--") -> str:
-    """Put an error or a warning in the command's terms, with `prefix` before each option."""
-    if hasattr(problem, "describe"):  # a TableError or TableWarning, whose import is slow
-        return problem.describe(partial(_as_flag, prefix))
-    if isinstance(problem, OSError) and problem.filename:
-        return f"{problem.filename}: {problem.strerror}."
-    return str(problem) or type(problem).__name__
-
-
-def _as_flag(prefix: str, option: str, value: Any) -> str:
-    flag = "--ignore" if option == "text_columns" else prefix + option.replace("_", "-")
-    values = [shlex.quote(str(v)) for v in (value if isinstance(value, list) else [value]) or [""]]
-    return " ".join(flag + ("=" if text.startswith("-") else " ") + text for text in values)
+    def _as_flag(self, match: re.Match[str]) -> str:
+        if match[1] not in self.keywords:
+            return match[0]
+        flag = "--" + match[1].replace("_", "-")
+        try:
+            value = ast.literal_eval(match[2])
+        except (ValueError, SyntaxError):
+            return f"{flag} {match[2]}".strip()
+        if isinstance(value, dict):
+            value = [f"{key}={each}" for key, each in value.items()]
+        texts = [
+            shlex.quote(str(v)) for v in (value if isinstance(value, list) else [value]) or [""]
+        ]
+        spelt = (flag + ("=" if text.startswith("-") else " ") + text for text in texts)
+        return flag if value is True else " ".join(spelt)
 
 
 class Parser(argparse.ArgumentParser):

@@ -5,8 +5,8 @@ from argparse import Namespace
 from sklearn.pipeline import make_pipeline
 
 from skprob import Climatology, QuantileGBT, WindFeatures, predict_dist
-from skprob.cli._charts import new_axes, save_chart
-from skprob.cli._console import Notes, say
+from skprob._desk.charts import new_axes, save_chart
+from skprob.cli._console import Console, say
 from skprob.datasets import make_wind_farms
 from skprob.metrics import coverage, crps
 from skprob.plotting import plot_fan
@@ -15,7 +15,7 @@ _CAPACITY = 50
 _TRAINING_DAYS, _TEST_DAYS, _DRAWN_DAYS = 365, 180, 7
 
 
-def run(options: Namespace, notes: Notes) -> None:
+def demo(options: Namespace, console: Console) -> None:
     """Fit on a year, and score the months after it."""
     X, y = make_wind_farms(
         n_days=_TRAINING_DAYS + _TEST_DAYS, capacity=_CAPACITY, return_X_y=True, random_state=0

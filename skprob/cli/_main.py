@@ -5,15 +5,19 @@ import os
 import signal
 import sys
 import threading
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
+from pathlib import Path
 
-from skprob.cli._commands import build_parser
-from skprob.cli._console import Notes, describe, say
+from skprob._runtime.problems import describe
+from skprob.cli._arguments import NamedTwice
+from skprob.cli._commands import build_parser, keywords
+from skprob.cli._console import Console, say
 
 _INTERRUPTED = 130
+# These have a module of their own, so that they load no more than they need.
+_APART = ("info", "demo")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -24,18 +28,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if options.command is None:
             parser.print_help()
             return 0
-        command = import_module(f"skprob.cli._{options.command}")
-        from skprob.cli._workers import workers
+        module = options.command if options.command in _APART else "steps"
+        run = getattr(import_module(f"skprob.cli._{module}"), options.command)
 
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
         # Windows gives a redirected stream a code page, which may lack a letter of a farm's name.
         sys.stdout.reconfigure(errors="backslashreplace")
-    notes = Notes()
+    console = Console(keywords(parser))
     try:
-        with warnings.catch_warnings(), workers(options):
-            warnings.simplefilter("always", UserWarning)  # --strict must see every one
-            warnings.showwarning = lambda message, *_: notes.pass_on(message)
-            command.run(options, notes)
+        with _noted(console, getattr(options, "notes", None)), console.listening():
+            run(options, console)
         sys.stdout.flush()
     except BrokenPipeError:
         # The reader, such as head, has had enough. Python would complain again when it exits.
@@ -45,9 +47,22 @@ def main(arguments: Sequence[str] | None = None) -> int:
         say("skprob: interrupted.")
         return _INTERRUPTED
     except (ValueError, OSError, ImportError, MemoryError) as error:
-        say(f"skprob: error: {describe(error)}")
+        say(f"skprob: error: {console.in_flags(describe(error))}")
         return 1
     return 0
+
+
+@contextmanager
+def _noted(console: Console, path: Path | None) -> Iterator[None]:
+    """A scheduler gets the notes also of a run that fails."""
+    try:
+        yield
+    except BaseException as error:
+        if path and not isinstance(error, NamedTwice):
+            console.write_notes(path, error)
+        raise
+    if path:
+        console.write_notes(path, None)
 
 
 @contextmanager

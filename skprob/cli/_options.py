@@ -6,7 +6,6 @@ from typing import Any
 
 from skprob.cli import _arguments as kinds
 
-DEFAULT_CUTOFF = "12:00"
 COLUMNS: dict[str, Any] = {"nargs": "+", "action": "extend", "default": [], "metavar": "COLUMN"}
 READING: dict[str, dict[str, Any]] = {
     "time": {
@@ -83,11 +82,10 @@ def add_archive(parser: Any, text: str = "past weather runs: a file, a folder or
     parser.add_argument(
         "--weather",
         dest="archive",
-        type=Path,
         nargs="+",
         action="extend",
         metavar="RUNS",
-        help=text,
+        help=f"{text}; NAME=RUNS for each of several feeds",
     )
 
 
@@ -100,10 +98,13 @@ def add_job(parser: ArgumentParser) -> None:
         type=kinds.cutoff,
         metavar="TIME",
         help="when forecasts are due: 09:20 on the day before, or 3h before each time; "
-        f"default: {DEFAULT_CUTOFF}",
+        "default: 12:00, or 0h if HISTORY holds the weather",
     )
     runs.add_argument(
-        "--delay", type=kinds.span, metavar="DURATION", help="from a run's issue to its arrival"
+        "--delay",
+        type=kinds.delays,
+        metavar="DURATION",
+        help="from a run's issue to its arrival: 5h, or icon=4h,gfs=5h; default: 0h",
     )
     runs.add_argument(
         "--market-timezone",
@@ -207,10 +208,11 @@ def add_outputs(parser: ArgumentParser) -> None:
     add_strict(group)
 
 
-def add_strict(parser: Any) -> None:
-    """Declare that a warning is a failure."""
+def add_strict(parser: Any, text: str = "after a warning, fail and write nothing") -> None:
+    """Declare what becomes of warnings."""
+    parser.add_argument("--strict", action="store_true", help=text)
     parser.add_argument(
-        "--strict", action="store_true", help="after a warning, fail and write nothing"
+        "--notes", type=kinds.output_path, metavar="FILE", help="write the warnings as JSON"
     )
 
 

@@ -9,35 +9,42 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skprob._desk.charts import new_axes, save_chart
+from skprob._desk.files import paths_in
+from skprob._runtime.problems import count
 from skprob._runtime.writing import choose_format, to_csv
 from skprob.cli._arguments import check_outputs
-from skprob.cli._charts import new_axes, save_chart
-from skprob.cli._console import Notes, count, decimals, say
-from skprob.cli._doubts import in_command_terms
-from skprob.cli._job import TOTAL, Job, named_files
-from skprob.cli._schedules import Schedule
-from skprob.cli._wind import hub_speed
-from skprob.decisions import optimal_bid
-from skprob.distributions import Distribution
+from skprob.cli._console import Console, say
 from skprob.io import write_table
-from skprob.plotting import plot_fan
+from skprob.job import Forecast
+
+_INPUTS = "history weather model_file archive runs files sites capacity limit bid"
 
 
-def check_requests(options: Namespace, job: Job | None = None) -> None:
+def check_requests(options: Namespace, *more_inputs: Any, tables: bool = True) -> None:
     """Refuse, before the work, what could not be written after it."""
-    tables = [options.output, scenarios_path(options)]
-    pictures = [getattr(options, "plot", None), getattr(options, "report", None)]
-    check_outputs(tables + pictures, named_files(options, job))
+    given = vars(options)
+    inputs = paths_in([*map(given.get, _INPUTS.split()), more_inputs])
+    inputs += [Path(str(path).partition("=")[2]) for path in inputs if "=" in str(path)]
+    pictures = [given.get("plot"), given.get("report")]
+    check_outputs([given.get("notes")], inputs)  # first, as they are written after any error
+    outputs = [given.get("output"), _scenarios_path(options)]
+    check_outputs([given.get("notes"), *outputs, *pictures], inputs)
     if any(pictures):
         new_axes()  # the extra may be missing
-    for path in filter(None, tables):
+    for path in filter(None, outputs if tables else ()):
         choose_format(path)
-    if options.bid and not isinstance(options.bid[0], str) and len(np.hstack(options.bid)) != 2:
+    if isinstance(costs := _costs(options), list) and len(costs) != 2:
         raise ValueError("--bid takes the costs of shortfall and of surplus, such as 30,10.")
 
 
-def scenarios_path(options: Namespace) -> Path | None:
-    """Where the paths go, if any are wanted."""
+def _costs(options: Namespace) -> Any:
+    if not (given := getattr(options, "bid", None)):
+        return None
+    return given[0] if isinstance(given[0], str) else np.hstack(given).tolist()
+
+
+def _scenarios_path(options: Namespace) -> Path | None:
     chosen = getattr(options, "scenarios_output", None)
     if not getattr(options, "scenarios", None):
         if chosen:
@@ -52,129 +59,22 @@ def scenarios_path(options: Namespace) -> Path | None:
     return options.output.with_name(f"{name.removesuffix(ending)}_scenarios{ending}")
 
 
-def forecast_table(
-    forecast: Distribution, farms: pd.Series, job: Job, options: Namespace, notes: Notes
-) -> pd.DataFrame:
-    """Quantiles and the bid, on the times of `farms`."""
-    levels = np.unique(np.concatenate(options.levels))
-    table = pd.DataFrame(forecast.quantile(levels), farms.index, levels.astype(object))
-    if options.bid:
-        shortfall, surplus = _costs(options.bid, farms, job, notes)
-        table["bid"] = optimal_bid(forecast, shortfall_cost=shortfall, surplus_cost=surplus)
-    return table
+def forecast_table(forecast: Forecast, options: Namespace, *, details: bool) -> pd.DataFrame:
+    """The quantiles and the bid that the options ask for."""
+    return forecast.to_frame(np.concatenate(options.levels), details=details, bid=_costs(options))
 
 
-def _costs(given: list, farms: pd.Series, job: Job, notes: Notes) -> Any:
-    if not isinstance(given[0], str):
-        return np.hstack(given)
-    schedule = Schedule(Path(given[0]), job, notes)
-    costs = [
-        schedule.values(schedule.column(name, alone=False), farms)
-        for name in ("shortfall|short", "surplus|long")
-    ]
-    if (unknown := np.isnan(costs).any(axis=0)).any():
-        raise ValueError(
-            f"{given[0]} has no costs for {count(unknown.sum(), 'row')}, first "
-            f"{farms.index[unknown][0]}."
-        )
-    return costs
-
-
-def rounded(table: Any, scale: float, ceiling: Any = None) -> Any:
-    """Six digits of the `scale`, but never above the ceiling by rounding."""
-    return table.round(decimals(scale, digits=6)).clip(0, ceiling, axis=0) + 0.0
-
-
-def farm_table(
-    forecast: Distribution,
-    X: pd.DataFrame,
-    job: Job,
-    options: Namespace,
-    notes: Notes,
-    *,
-    details: bool,
-) -> pd.DataFrame:
-    """The rows of a forecast file for the farms."""
-    table = forecast_table(forecast, farms_of(X), job, options, notes)
-    ceiling = X.reindex(columns=["capacity", "limit"]).min(axis=1).fillna(np.inf).to_numpy()
-    table = rounded(table, _scale(job), ceiling)
-    if job.site:
-        table.insert(0, job.site, X["site"].to_numpy())
-    if details:
-        for name in X.columns.intersection(["issue_time", "lead_hours", "capacity"]):
-            table[name] = X[name].array
-        if (speed := hub_speed(X[job.columns])) is not None:
-            table["wind_speed"] = speed.round(2)
-    return table
-
-
-def farms_of(X: pd.DataFrame) -> pd.Series:
-    """Each row's farm."""
-    return X["site"] if "site" in X else pd.Series("", X.index)
-
-
-def write_forecast(model: Any, X: pd.DataFrame, job: Job, options: Namespace, notes: Notes) -> None:
-    """Forecast the rows of `X`, and write all that the options ask for."""
-    times = X.index.unique()
-    learned = model.learned_until_
-    if n_seen := ((times >= job.in_zone(job.learned_from)) & (times <= learned)).sum():
-        notes.warn(
-            f"The model has learned up to {learned:%Y-%m-%d %H:%M}, which includes {n_seen:,} of "
-            "these times, so do not score them. For a replay, fit with --until."
-        )
-    # A newer run than the model has seen does no harm, and an older one has had its warning.
-    known = X.assign(lead_hours=X["lead_hours"].clip(*job.lead_hours)) if job.has_runs else X
-    paths = None
-    with in_command_terms(notes):
-        drawn = model.predict_dist(known)
-        table = farm_table(drawn, X, job, options, notes, details=options.details)
-        if job.site:
-            drawn = model.predict_total(known)
-            table = _with_total(table, drawn, job, options, notes)
-        if options.scenarios:
-            paths = _paths(model, known, job, options.scenarios)
-    if options.strict:
-        notes.refuse_warnings()
+def write_forecast(forecast: Forecast, options: Namespace, console: Console) -> None:
+    """Write all that the options ask for, or nothing."""
+    table = forecast_table(forecast, options, details=options.details)
+    paths = forecast._paths(options.scenarios) if options.scenarios else None
+    console.check(options.strict)
     if paths is not None:
-        write_rows(paths, scenarios_path(options))
+        write_rows(paths, _scenarios_path(options))
     if options.plot:
-        draw(drawn.with_index(times), job.target + f", {TOTAL}" * bool(job.site), options.plot)
+        save_chart(forecast.plot(ax=new_axes()), options.plot)
+        say(f"Wrote {options.plot}.")
     write_rows(table, options.output)
-
-
-def _with_total(
-    table: pd.DataFrame, total: Distribution, job: Job, options: Namespace, notes: Notes
-) -> pd.DataFrame:
-    by_time = table.groupby(level=0)
-    rows = forecast_table(total, pd.Series(TOTAL, table.index.unique()), job, options, notes)
-    rows = rounded(rows, sum(job.peaks.values()))
-    rows[job.site] = TOTAL
-    summaries = {"issue_time": "min", "lead_hours": "max", "capacity": "sum", "wind_speed": "mean"}
-    for name in table.columns.intersection(list(summaries)):
-        rows[name] = by_time[name].agg(summaries[name])
-    if "wind_speed" in rows:
-        rows["wind_speed"] = rows["wind_speed"].round(2)
-    return pd.concat([table, rows]).sort_index(kind="stable")
-
-
-def _paths(model: Any, X: pd.DataFrame, job: Job, n_scenarios: int) -> pd.DataFrame:
-    """A row for each time, farm and path."""
-    paths = model.set_params(n_scenarios=n_scenarios).predict_scenarios(X).to_long()
-    paths = paths.set_index("time")
-    paths["value"] = rounded(paths["value"], _scale(job))
-    return paths.rename(columns={"site": job.site, "value": job.target})
-
-
-def _scale(job: Job) -> float:
-    return min(filter(None, job.peaks.values()), default=1)
-
-
-def draw(forecast: Distribution, name: str, path: Path) -> None:
-    """Save a fan chart."""
-    ax = plot_fan(forecast, ax=new_axes())
-    ax.set_ylabel(name, parse_math=False)
-    save_chart(ax, path)
-    say(f"Wrote {path}.")
 
 
 def write_rows(table: pd.DataFrame, path: Path | None) -> None:

@@ -1,6 +1,10 @@
-"""Read tables as people save them, and store forecasts."""
+"""Read tables as people save them, and store forecasts and models."""
 
 from skprob._runtime.problems import TableError, TableWarning
+from skprob.io._model_file import load_model, save_model
+from skprob.io._model_file import model_fingerprint as model_fingerprint
+from skprob.io._model_file import read_model_file as read_model_file
+from skprob.io._model_file import write_model_file as write_model_file
 from skprob.io._quantiles import read_quantiles
 from skprob.io._read import read_table
 from skprob.io._weather import read_weather
@@ -9,8 +13,10 @@ from skprob.io._write import write_table
 __all__ = [
     "TableError",
     "TableWarning",
+    "load_model",
     "read_quantiles",
     "read_table",
     "read_weather",
+    "save_model",
     "write_table",
 ]

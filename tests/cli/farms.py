@@ -36,6 +36,15 @@ def simulate(seed=0):
     return runs, y.set_axis(times).round(2).rename("power")
 
 
+def use_quick_trees(patch):
+    """Put a few small trees in place of the presets' forecaster."""
+    patch.setattr(
+        _wind_farm,
+        "default_estimator",
+        lambda preset, bounds, seed, *_, **__: QuickGBT(bounds=bounds, random_state=seed),
+    )
+
+
 def run_line(line, status=0, quick=True):
     """Run a command line in this process, by default with quick trees, and check its status."""
     with (
@@ -44,11 +53,7 @@ def run_line(line, status=0, quick=True):
         pytest.MonkeyPatch.context() as patch,
     ):
         if quick:
-            patch.setattr(
-                _wind_farm,
-                "default_estimator",
-                lambda preset, bounds, seed, *_, **__: QuickGBT(bounds=bounds, random_state=seed),
-            )
+            use_quick_trees(patch)
         try:
             found = main(shlex.split(line))
         except SystemExit as stop:

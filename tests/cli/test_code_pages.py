@@ -24,6 +24,6 @@ def test_a_table_is_utf8_like_its_file(monkeypatch):
 
 def test_a_letter_outside_the_code_page_stops_no_job(monkeypatch):
     stream = redirect(monkeypatch)
-    monkeypatch.setattr(_demo, "run", lambda *_: print("Łeba"))
+    monkeypatch.setattr(_demo, "demo", lambda *_: print("Łeba"))
     assert main(["demo"]) == 0
     assert stream.buffer.getvalue() == b"\\u0141eba\r\n"

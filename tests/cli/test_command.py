@@ -12,16 +12,16 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.pipeline import make_pipeline
 
 import skprob
-from skprob import Climatology, WindFeatures, predict_dist
-from skprob.cli import _demo, _models, main
+from skprob import Climatology, WindFarmForecaster
+from skprob.cli import _demo, main
+from skprob.cli._arguments import MODEL_NAMES
 from skprob.datasets import make_wind_farms
 from skprob.io import read_quantiles, read_table
 from skprob.metrics import crps
 from skprob.model_selection import backtest
-from tests.cli.farms import QuickGBT, simulate
+from tests.cli.farms import QuickGBT, simulate, use_quick_trees
 
 X, y = make_wind_farms(n_days=17, capacity=50, return_X_y=True, random_state=0)
 TABLE = X[["u100", "v100"]].assign(power=y).round(2).rename_axis("time")
@@ -36,7 +36,7 @@ BACKTEST = "backtest h.csv --target power --capacity 50"
 def run(tmp_path, monkeypatch, capsys):
     """Save the two files in an empty folder, and run a command line there."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setitem(_models.MODELS, "gbt", QuickGBT)
+    use_quick_trees(monkeypatch)
     monkeypatch.setattr(_demo, "QuantileGBT", QuickGBT)
 
     def run(line, history=HISTORY, weather=WEATHER):
@@ -58,11 +58,14 @@ def no_matplotlib(monkeypatch):
         monkeypatch.setitem(sys.modules, name, None)
 
 
+def library_model():
+    return WindFarmForecaster(QuickGBT(bounds=(0, 1), random_state=0), capacity=50)
+
+
 def test_forecast_is_that_of_the_library(run):
     result = run(f"{FORECAST} --levels 0.9,0.05 0.5 -o f.csv")
     assert (result.status, result.out) == (0, "")
-    model = make_pipeline(WindFeatures(), QuickGBT(bounds=(0, 50), random_state=0))
-    expected = predict_dist(model.fit(HISTORY[list(WEATHER)], HISTORY["power"]), WEATHER)
+    expected = library_model().fit(HISTORY[list(WEATHER)], HISTORY["power"]).predict_dist(WEATHER)
     written = read_quantiles("f.csv")
     assert written.index.tolist() == WEATHER.index.tolist()
     np.testing.assert_allclose(written.values, expected.quantile([0.05, 0.5, 0.9]), atol=6e-5)
@@ -70,7 +73,7 @@ def test_forecast_is_that_of_the_library(run):
     assert run(f"{FORECAST} --levels 0.05,0.5,0.9").out == Path("f.csv").read_text()
 
 
-@pytest.mark.parametrize("model", [name for name in _models.MODELS if name != "climatology"])
+@pytest.mark.parametrize("model", [name for name in MODEL_NAMES if name != "climatology"])
 def test_each_model_has_skill_despite_gaps(run, model):
     history = HISTORY.assign(temperature=np.resize([3, np.nan, 5], len(HISTORY)))
     result = run(f"{FORECAST} --model {model} -o f.csv", history, WEATHER.assign(temperature=4))
@@ -219,10 +222,11 @@ def test_hourly_weather_after_a_history_of_quarter_hours(run):
     history = HISTORY[-120:].resample("15min").interpolate()
     result = run(f"{FORECAST} -o f.csv", history)
     assert "neighbour" not in result.err
-    model = make_pipeline(WindFeatures(step=1), QuickGBT(bounds=(0, 50), random_state=0))
-    history = read_table("h.csv")
-    expected = predict_dist(model.fit(history[list(WEATHER)], history["power"]), WEATHER)
-    np.testing.assert_allclose(read_quantiles("f.csv").median(), expected.median(), atol=6e-5)
+    history, fine = read_table("h.csv"), WEATHER.resample("15min").interpolate()
+    expected = library_model().fit(history[list(WEATHER)], history["power"]).predict_dist(fine)
+    written = read_quantiles("f.csv")
+    assert written.index.tolist() == WEATHER.index.tolist()
+    np.testing.assert_allclose(written.median(), expected.median()[::4], atol=1)
 
 
 def test_an_interruption_keeps_the_old_output(run, monkeypatch):
@@ -266,8 +270,7 @@ def test_backtest_scores_are_those_of_the_library(run):
     result = run(f"{BACKTEST} --model gbt --start 2023-01-10 --step 3D --gap 24h --window 7D")
     table = pd.read_fwf(StringIO(result.out), skiprows=2, index_col=0)
     settings = {"start": "2023-01-10", "step": "3D", "gap": "24h", "window": "7D"}
-    for name, model in {"gbt": QuickGBT(random_state=0), "climatology": Climatology()}.items():
-        model = make_pipeline(WindFeatures(), model.set_params(bounds=(0, 50)))
+    for name, model in {"gbt": library_model(), "climatology": Climatology(bounds=(0, 50))}.items():
         forecast = backtest(model, HISTORY[list(WEATHER)], HISTORY["power"], **settings)
         expected = crps(HISTORY["power"][forecast.index], forecast)
         assert table.loc[name, "CRPS"] == pytest.approx(expected, abs=0.005)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from skprob.cli import _model_file
+import skprob as package
 from skprob.io import read_quantiles, read_table
 from skprob.metrics import coverage
 from tests.cli.farms import issued, simulate
@@ -26,8 +26,8 @@ sys.exit(main(sys.argv[1:]))
 
 
 def paused(line):
-    package = str(Path(_model_file.__file__).parents[2])
-    code = f"import sys; sys.path.insert(0, {package!r})\n{PAUSED}"
+    root = str(Path(package.__file__).parents[1])
+    code = f"import sys; sys.path.insert(0, {root!r})\n{PAUSED}"
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     process = subprocess.Popen([sys.executable, "-c", code, *line.split()], **pipes)
     assert process.stdout.readline() == "writing\n"

@@ -219,7 +219,7 @@ def test_backtest_of_the_daily_job(skprob):
         ("", {"meter": PAST.cumsum()}, "register of an energy meter"),
         ("--capacity 5", {}, "far outside 0 to 5"),
         ("", {"meter": PAST.tz_localize(None)}, "--timezone UTC"),
-        ("", {"meter": pd.concat([PAST, PAST[:3] + 1])}, "several rows have the time"),
+        ("", {"meter": pd.concat([PAST, PAST + 1])}, "several rows have the time"),
         ("", {"meter": POWER["2023-11":]}, "0 rows with both.*The measurements span 2023-11-01"),
         (
             "--timezone Europe/Berlin",
@@ -241,6 +241,7 @@ def test_errors(fit, options, files, message):
     ("files", "message"),
     [
         ({"meter": POWER[:"2023-10-05"].shift(freq="6h")}, "best 6 hours later"),
+        ({"meter": pd.concat([PAST, PAST[:3] + 1])}, "3 rows came again with another value"),
         ({"meter": simulate(2)[1][:"2023-10-05"]}, "hardly follows"),
         ({"runs": RUNS[RUNS["time"] - RUNS["issue_time"] <= "36h"]}, "11 of the day's hours"),
         ({"runs": RUNS.drop_duplicates("time").drop(columns="issue_time")}, "too sure.*--issue"),

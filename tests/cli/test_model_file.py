@@ -16,7 +16,7 @@ import pandas as pd
 import pytest
 
 import skprob as package
-from skprob.cli._encoding import decode, encode
+from skprob.io._model_tree import decode, encode
 from tests.cli.record import PREDICT, STORED
 
 ROOT = Path(package.__file__).parents[1]
@@ -59,7 +59,7 @@ def test_values_come_back_through_json():
         ["object", "pathlib", "Path", ["dict"]],
         ["object", "skprob.operation._wind_farm", "BaseEstimator", ["dict"]],
         ["object", "skprob._runtime.warnings", "warn", ["dict"]],
-        ["object", "skprob.cli._job", "Job", ["dict"]],
+        ["object", "skprob.job._job", "Job", ["dict"]],
         ["print", "text"],
     ],
 )

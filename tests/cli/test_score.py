@@ -10,8 +10,7 @@ from scipy.signal import lfilter
 from scipy.stats import norm
 from sklearn.metrics import mean_pinball_loss
 
-from skprob.cli._report import Verified, _events, doubt_calibration
-from skprob.distributions import Quantiles
+from skprob.report import Report
 
 TIMES = pd.date_range("2024-01-01 00:00", periods=24 * 60 + 1, freq="h", tz="UTC", name="time")
 LEVELS = np.array([0.1, 0.5, 0.9])
@@ -29,9 +28,8 @@ def errors(seed):
 POWER = pd.Series(CENTRE + 5 * errors(0), TIMES, name="power")
 
 
-def verified(y, table=FORECAST):
-    facts = pd.DataFrame({"farm": "", "capacity": 100.0, "lead_hours": np.nan}, y.index)
-    return Verified(y, {"f": Quantiles(table, LEVELS, (0, 100))}, facts, levels=LEVELS)
+def report(y, table=FORECAST):
+    return Report(pd.DataFrame(table, y.index, LEVELS), y, capacity=100)
 
 
 @pytest.fixture
@@ -92,15 +90,15 @@ def test_drift_is_found(score, change, verdict):
 
 def test_no_drift_is_found_in_calibrated_forecasts():
     series = (pd.Series(CENTRE + 5 * errors(seed), TIMES) for seed in range(40))
-    assert sum(len(list(doubt_calibration(verified(y)))) for y in series) <= 1
-    assert "too wide" in next(doubt_calibration(verified(pd.Series(CENTRE, TIMES))))
+    assert sum(len(report(y).alarms) for y in series) <= 1
+    assert report(pd.Series(CENTRE, TIMES)).alarms["verdict"].tolist() == ["too wide"]
 
 
 def test_measurements_on_a_point_mass_count_by_their_share():
     zeros = pd.Series(0.0, TIMES[:2])
     # Between a half and nine tenths of the first forecast lie on 0.
-    rows = verified(zeros, [[0, 0, 10], [1, 2, 3]]).rows["f"]
-    np.testing.assert_allclose(rows["below"], [0.1 / 0.7, 1])
+    hours = report(zeros, [[0, 0, 10], [1, 2, 3]]).scores_by("hour")
+    np.testing.assert_allclose(hours["below"], [0.1 / 0.7, 1])
 
 
 def test_ramps():
@@ -112,9 +110,9 @@ def test_ramps():
 
     # One in time, one an hour late, one missed; and two that never came.
     forecast = steps(10, 51, 130, 170).to_numpy()[:, None] + [0, 1, 2]
-    table = _events.ramps(verified(steps(10, 50, 90), forecast))
-    assert table.loc["Up by 20%"].tolist() == ["3", "67%", "4", "50%"]
-    assert table.loc["Down by 40%"].tolist() == ["0", "", "0", ""]
+    table = report(steps(10, 50, 90), forecast).ramps
+    np.testing.assert_allclose(table.loc["Up by 20%"], [3, 2 / 3, 4, 0.5])
+    np.testing.assert_allclose(table.loc["Down by 40%"], [0, np.nan, 0, np.nan])
 
 
 def test_report(score):

@@ -8,7 +8,7 @@ import pytest
 from sklearn.base import clone
 
 from skprob import Climatology, WindFarmForecaster
-from skprob.cli._encoding import decode, encode
+from skprob.io._model_tree import decode, encode
 from skprob.datasets import make_wind_farms
 from skprob.metrics import coverage, crps
 from skprob.operation import _accurate

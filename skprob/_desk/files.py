@@ -1,0 +1,220 @@
+"""One of the user's tables, from a file or a frame, with what the reader has to say of it."""
+
+import errno
+import glob
+import os
+import re
+import tempfile
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from skprob._data.containers import as_pandas
+from skprob._data.names import fold
+from skprob._data.time import row_times, usual_step
+from skprob._desk.notes import tell
+from skprob._desk.settings import READING
+from skprob._runtime.problems import TableError, TableWarning, count
+from skprob._runtime.warnings import warn
+from skprob.io import read_table
+
+_MINUTE = pd.Timedelta("1min")
+Source = Path | pd.DataFrame
+# What a file must have for these options to matter, and their choices.
+_HABITS = {
+    "date_order": (rb"\b\d\d?[-./]\d\d?[-./](\d\d){1,2}\b", ("dmy", "mdy", "ymd")),
+    "decimal": (rb'[;\t"]', (".", ",")),
+}
+_NO_TABLE = re.compile(r"[.~].*|readme.*|.*(_scenarios\..*|\.(png|html|tmp|part|skprob))", re.I)
+
+
+def list_tables(given: Any, name: str) -> list[Source]:
+    """The frames and files in `given`, with those in its folders and patterns by their names."""
+    given = as_pandas(given)
+    if isinstance(given, pd.Series):
+        return [given.to_frame(name)]
+    if isinstance(given, pd.DataFrame):
+        return [given]
+    if isinstance(given, list | tuple) and given:
+        return [table for part in given for table in list_tables(part, name)]
+    if not isinstance(given, str | os.PathLike):
+        raise TypeError(
+            "Give a file, a folder, a pattern, a DataFrame or a Series, or a list of them; got "
+            f"{type(given).__name__}."
+        )
+    path = Path(given).expanduser()
+    if path.exists() and not path.is_dir():
+        return [path]
+    found = path.iterdir() if path.is_dir() else map(Path, glob.glob(str(path), recursive=True))
+    files = sorted(file for file in found if file.is_file() and not _NO_TABLE.fullmatch(file.name))
+    if not files:
+        cause = "No table is there" if path.is_dir() else os.strerror(errno.ENOENT)
+        raise FileNotFoundError(errno.ENOENT, cause, str(given))
+    return list(files)
+
+
+def paths_in(given: Any) -> list[Path]:
+    """All that may be a path in an argument, or in its lists and dicts."""
+    if isinstance(given, dict | list | tuple):
+        parts = given.values() if isinstance(given, dict) else given
+        return [path for part in parts for path in paths_in(part)]
+    return [Path(given)] if isinstance(given, str | os.PathLike) else []
+
+
+def without_folders(texts: Iterable[str], given: Any) -> list[str]:
+    """For a page that may be passed on, and must not tell where the `given` files are kept."""
+    texts = list(texts)
+    for path in sorted(paths_in(given), key=lambda path: -len(str(path))):
+        for folder in (path.expanduser().parent, path.parent) if path.parent.name else ():
+            texts = [text.replace(f"{folder}{os.sep}", "") for text in texts]
+    return texts
+
+
+def name_of(sources: Sequence[Any], frame: str) -> str:
+    """What messages call the tables. A frame has no name of its own."""
+    first = sources[0] if isinstance(sources[0], str | os.PathLike) else frame
+    return str(first) + (f" and {len(sources) - 1} more" if len(sources) > 1 else "")
+
+
+@contextmanager
+def about(source: object, twin: str = "") -> Iterator[None]:
+    """Name the file in the reader's errors and warnings, and give its options as their `twin`."""
+
+    def restated(problem: Any) -> TableError:
+        prefix, renamed = f"{twin}_" * bool(twin), {"text_columns": "ignore"}
+        settings = [
+            (prefix + option if option in READING else renamed.get(option, option), value)
+            for option, value in problem.settings
+        ]
+        return TableError(f"{source}: " * bool(source) + problem.statement, *settings)
+
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            yield
+    except TableError as error:
+        raise restated(error) from error
+    for number, each in enumerate(caught):
+        if isinstance(each.message, TableWarning):
+            subject = f"{source or twin}{f' ({number + 1})' * bool(number)}"
+            warn(f"doubtful file: {subject}", str(restated(each.message)))
+        else:
+            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+
+
+def read_source(
+    source: Source,
+    name: str,
+    reading: dict[str, Any],
+    *,
+    target: str = "",
+    twin: str = "",
+    habits: dict[str, str] | None = None,
+) -> pd.DataFrame:
+    """A table on its times. It never advises to ignore the `target`; `habits` settle its doubts."""
+    with about(name, twin):
+        try:
+            table = _read_by_habit(source, reading, habits or {})
+        except TableError as error:
+            error.settings = tuple(
+                (option, value)
+                for option, value in error.settings
+                if option != "text_columns" or fold(value[0]) != fold(target)
+            )
+            raise
+    if table.index.empty:
+        raise ValueError(f"{name}: no row has a time.")
+    tell(f"{name}: read {count(len(table), 'row')}, {period(table.index)}.")
+    return table
+
+
+def read_any(source: Source, **reading: Any) -> pd.DataFrame:
+    """`read_table` of a file or a frame."""
+    if not isinstance(source, pd.DataFrame):
+        return read_table(source, **reading)
+    if isinstance(source.index, pd.DatetimeIndex | pd.PeriodIndex) and source.index.name is None:
+        source = source.rename_axis("time")
+    levels = [name for name in source.index.names if name is not None and name not in source]
+    source = source.reset_index(levels) if levels else source
+    with suppress(_NeedsReading):
+        return _on_its_times(source, reading)
+    # Text, marks for missing values and the clocks' repeated hour are the reader's to settle.
+    with tempfile.TemporaryDirectory() as folder:
+        source.to_csv(path := Path(folder, "table.csv"), index=False)
+        of_files = dict.fromkeys(["separator", "encoding", "decimal", "sheet", "member"])
+        return read_table(path, **reading | of_files)
+
+
+class _NeedsReading(Exception):
+    """A frame holds what only the reader of files can make sense of."""
+
+
+def _on_its_times(table: pd.DataFrame, reading: dict[str, Any]) -> pd.DataFrame:
+    time, zone = reading.get("time"), reading.get("timezone")
+    texts = table.select_dtypes(exclude=["number", "bool", "datetime", "datetimetz"])
+    labels = set(map(fold, reading.get("text_columns", ())))
+    if reading.get("missing") or isinstance(time, list | tuple) or set(map(fold, texts)) - labels:
+        raise _NeedsReading
+    if time is False:
+        return table
+    try:
+        times = row_times(table, time)
+        if times is not None and zone:
+            times = times.tz_convert(zone) if times.tz else times.tz_localize(zone)
+    except Exception as error:  # pandas 2 raises pytz's errors for the repeated hour
+        raise _NeedsReading from error
+    if times is None:
+        raise _NeedsReading
+    return table.drop(columns=times.name, errors="ignore").set_axis(times.rename("time"))
+
+
+def _read_by_habit(source: Source, reading: dict[str, Any], habits: dict[str, str]) -> pd.DataFrame:
+    """Only where the reader asks, since the file may have been saved in another way."""
+    if not habits:
+        return read_any(source, **reading)
+    try:
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            read_any(source, **reading)
+        doubts: list[Any] = [warning.message for warning in caught]
+    except TableError as error:
+        doubts = [error]
+    offered = [setting for doubt in doubts for setting in getattr(doubt, "settings", ())]
+    asked = {option: habits[option] for option, _ in offered if option in habits}
+    others = {option: value for option, value in habits.items() if asked and option not in asked}
+    return _read_by_habit(source, asked | reading, others)
+
+
+def habits_of(path: Path, reading: dict[str, Any], table: pd.DataFrame) -> dict[str, str]:
+    """The order of dates and the decimal mark that alone make `table` of the file.
+
+    A year of rows shows them, and a day's may not.
+    """
+    with path.open("rb") as file:
+        head = file.read(2**16).replace(b"\0", b"")
+    habits: dict[str, str] = {}
+    for option, (sign, choices) in _HABITS.items():
+        if option not in reading and re.search(sign, head):
+            fitting = [each for each in choices if _gives(path, reading | {option: each}, table)]
+            habits |= {option: fitting[0]} if len(fitting) == 1 else {}
+    return habits
+
+
+def _gives(path: Path, reading: dict[str, Any], table: pd.DataFrame) -> bool:
+    with suppress(TableError), warnings.catch_warnings(action="ignore"):
+        return read_table(path, **reading).equals(table)
+    return False
+
+
+def period(times: pd.DatetimeIndex) -> str:
+    """The first and the last of `times`, and their zone."""
+    zone = "" if times.tz is None else f" ({times.tz})"
+    return f"{times.min():%Y-%m-%d %H:%M} to {times.max():%Y-%m-%d %H:%M}{zone}"
+
+
+def stamp_step(times: pd.DatetimeIndex) -> pd.Timedelta | None:
+    """`usual_step` in whole minutes; None if there are too few stamps to tell."""
+    return max(usual_step(times).round("min"), _MINUTE) if times.nunique() > 3 else None

@@ -1,0 +1,414 @@
+"""The daily job. The command only parses its flags, calls this, and prints."""
+
+import datetime
+import os
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext
+from copy import deepcopy
+from pathlib import Path
+from typing import Any, Self
+
+from sklearn.exceptions import NotFittedError
+
+from skprob._data.validation import check_choice
+from skprob._desk.files import paths_in
+from skprob._desk.forecast import Forecast
+from skprob._desk.notes import notes_table, noting, refuse_warnings, tell, telling
+from skprob._desk.settings import (
+    Amount,
+    Settings,
+    as_amount,
+    as_conditions,
+    as_names,
+    check_zone,
+    span_text,
+    split_reading,
+)
+from skprob._desk.sites import read_sites
+from skprob._runtime.locking import lock
+from skprob._runtime.pickling import VersionedPickle
+from skprob.base import check_forecaster
+from skprob.job import _one_step, _replay, _steps, _stored
+from skprob.job._coming import issue, request
+from skprob.job._history import first_rows
+from skprob.job._measurements import first_meter, later_meter, own_weather, read_archive
+from skprob.job._models import MODELS
+from skprob.job._weather import read_feeds
+from skprob.job._workers import workers
+
+
+class Job(VersionedPickle):
+    """The daily job of a farm or a portfolio: fit once, then update and predict every morning.
+
+    Each measurement gets the weather run that had arrived by its gate closure, so the model learns
+    the errors that it will really have. The keywords are the flags of ``skprob fit``. See the
+    :doc:`guide </daily-job>`.
+
+    A `meter` is a file, a folder, a pattern, a pandas or polars table, or a list of these; where
+    they overlap, the later one wins. `weather` is whatever :func:`~skprob.io.read_weather` reads,
+    or a dict of such feeds by name. Progress goes to the logger ``skprob``.
+
+    Parameters
+    ----------
+    target : str
+        The meter's column of power.
+    capacity, limit : float, str, path or DataFrame, optional
+        The most that the farm can produce, and an export limit, in the target's unit. Each is a
+        number, a column of the meter or the weather, or a schedule. A file is read again each run.
+    cutoff : str, optional
+        Gate closure: a time on the day before, such as ``"09:20"``, or a duration before each
+        period. By default ``"12:00"``, or ``"0h"`` if the meter holds the weather.
+    delay : duration or dict, default="0h"
+        How long a run takes to arrive, for all feeds or for each.
+    market_timezone : str, optional
+        The zone of days, of the cut-off and of the forecast. By default the meter's.
+    site : str, optional
+        The column that names the farm, in a meter of several.
+    sites : path, DataFrame or dict, optional
+        Each ``site`` with its ``latitude`` and ``longitude``, its ``capacity``, or both.
+    where : dict, optional
+        Use only the rows with these values, such as ``{"site": "north"}``.
+    columns, ignore : list of str, optional
+        The only weather to learn from, and columns not to learn from.
+    grid_method, issue_time : str, optional
+        The `method` and `issue_time` of :func:`~skprob.io.read_weather`.
+    preset : {"fast", "accurate"}, default="fast"
+        That of :class:`~skprob.WindFarmForecaster`.
+    estimator : forecaster, pipeline or str, optional
+        It learns from the wind features in place of the preset's. With a capacity, its target is
+        a share from 0 to 1. A name of ``--model``, such as ``"analogs"``, stands for one.
+    until : timestamp, optional
+        Fit on earlier measurements only.
+    strict : bool, default=False
+        Raise an error in place of any warning, and leave the job as it was.
+    jobs : int, optional
+        Processes to work on; -1 for one on each core.
+    scheduler : str, optional
+        The address of a Dask cluster to work on. These last four are not saved.
+    **reading
+        Options of :func:`~skprob.io.read_table` for the meter, such as ``timezone``. Each has a
+        twin for the weather, such as ``weather_timezone``.
+
+    Attributes
+    ----------
+    model_ : PortfolioForecaster
+        The fitted estimator, around a :class:`~skprob.WindFarmForecaster`.
+    notes_ : DataFrame
+        The warnings of the last `fit` or `update`, like those of a :class:`Forecast`.
+
+    See Also
+    --------
+    Forecast : What `predict` and `backtest` return.
+    skprob.report.Report : Judges it.
+
+    Examples
+    --------
+    >>> from skprob.datasets import make_wind_farms
+    >>> from skprob.job import Job
+    >>> weather, power = make_wind_farms(n_days=100, capacity=50, return_X_y=True, random_state=0)
+    >>> job = Job(target="power", capacity=50).fit(weather.assign(power=power)[:"2023-04-01"])
+    >>> job.predict(weather, day="2023-04-03").to_frame([0.1, 0.5, 0.9]).shape
+    (24, 3)
+    """
+
+    def __init__(
+        self,
+        target: str,
+        *,
+        capacity: Any = None,
+        limit: Any = None,
+        cutoff: Any = None,
+        delay: Any = "0h",
+        market_timezone: Any = None,
+        site: str | None = None,
+        sites: Any = None,
+        where: Any = None,
+        columns: Any = None,
+        ignore: Any = None,
+        grid_method: str = "nearest",
+        issue_time: str | None = None,
+        preset: str = "fast",
+        estimator: Any = None,
+        until: Any = None,
+        strict: bool = False,
+        jobs: int | None = None,
+        scheduler: str | None = None,
+        **reading: Any,
+    ) -> None:
+        check_choice(preset, "preset", ("fast", "accurate"))
+        if isinstance(estimator, str):
+            check_choice(estimator, "estimator", ["gbt", *MODELS])
+        elif estimator is not None:
+            check_forecaster(estimator)
+        meter_reading, weather_reading = split_reading(reading, "weather")
+        settings = Settings(
+            target,
+            site=site,
+            where=as_conditions(where),
+            ignore=as_names(ignore),
+            variables=as_names(columns),
+            capacity=as_amount(capacity, "capacity", zero=False),
+            limit=as_amount(limit, "limit"),
+            cutoff=_as_cutoff(cutoff),
+            delay=_as_delay(delay),
+            zone=check_zone(market_timezone, "market_timezone"),
+            grid_method=grid_method,
+            issue_time=issue_time,
+            preset=preset,
+            estimator=estimator,
+            meter_reading=meter_reading,
+            weather_reading=weather_reading,
+        )
+        if sites is not None:
+            read_sites(sites, settings)
+        self._given = self._settings = settings
+        self.until, self.strict, self.jobs, self.scheduler = until, strict, jobs, scheduler
+
+    def __repr__(self) -> str:
+        state = f"learned until {self.model_.learned_until_}" if self._is_fitted else "not fitted"
+        return f"Job(target={self._settings.target!r}, {state})"
+
+    def fit(self, meter: Any, weather: Any = None, *, until: Any = None, now: Any = None) -> Self:
+        """Learn from a history. Without `weather`, that is the meter's other columns.
+
+        Measurements from `until` on are not learned. Nor are those stamped after `now`, which
+        is the present unless this is a replay.
+        """
+        settings = self._given.unfitted()
+        with self._step() as held:
+            history = first_meter(meter, settings, until or self.until, now)
+            feeds, unusable = read_archive(weather, history, settings)
+            rows = first_rows(history, feeds, settings, unusable)
+            _steps.tell_of_flags(rows, settings)
+            if self.strict:  # and again after the fit, which takes a while
+                refuse_warnings(held)
+            self._keep(settings, _steps.fit(rows, settings), held)
+        return self
+
+    def update(
+        self,
+        meter: Any,
+        weather: Any = None,
+        *,
+        until: Any = None,
+        now: Any = None,
+        capacity: Any = None,
+        limit: Any = None,
+        **files: Any,
+    ) -> Self:
+        """Learn the measurements that are new or were corrected. It is safe to repeat.
+
+        `until` and `now` are those of `fit`. `capacity` and `limit` replace the job's own for
+        this call, and so do ``target``, ``site``, ``where`` and the reading options in `files`.
+        """
+        self._check_fitted()
+        if weather is None and not self._settings.is_joined:
+            raise ValueError(
+                "The model needs the runs for these measurements: pass weather='RUNS'."
+            )
+        kept, model = (
+            deepcopy(self._settings),
+            deepcopy(self.model_) if self.strict else self.model_,
+        )
+        settings = kept.for_other_files(**files)
+        with self._step() as held:
+            latest = later_meter(meter, settings, until, now)
+            if len(latest.power):
+                own = weather is None
+                feeds = own_weather(latest, settings)[0] if own else read_feeds(weather, settings)
+                _steps.update(model, latest, feeds, settings, _amounts(capacity, limit))
+            self._keep(kept, model, held)
+        return self
+
+    def predict(
+        self,
+        weather: Any,
+        *,
+        day: Any = None,
+        horizon: Any = None,
+        now: Any = None,
+        capacity: Any = None,
+        limit: Any = None,
+        **files: Any,
+    ) -> Forecast:
+        """Forecast every period of a day, or from now on. It changes nothing in the job.
+
+        Parameters
+        ----------
+        weather : path, DataFrame, list or dict
+        day : date or str, optional
+            A date or ``"tomorrow"``. It is forecast from the runs that had come by its cut-off.
+        horizon : duration, optional
+            Without a `day`, how far to forecast from now on with the newest runs. By default, as
+            far as they reach and the model has learned to look.
+        now : timestamp, optional
+            The present, for a replay.
+        capacity, limit, **files
+            As in `update`.
+        """
+        self._check_fitted()
+        settings = self._settings.for_other_files(**files)
+        with self._step() as held:
+            asked = request(settings, read_feeds(weather, settings), day, horizon, now)
+            made = issue(self.model_, settings, asked, _amounts(capacity, limit))
+        forecast = Forecast(settings, [made], held)
+        forecast._files = paths_in([weather, settings.capacity, settings.limit])
+        return forecast
+
+    def fit_predict(
+        self,
+        meter: Any,
+        weather: Any,
+        *,
+        archive: Any = None,
+        day: Any = None,
+        horizon: Any = None,
+        now: Any = None,
+    ) -> Forecast:
+        """`fit` and `predict` in one, as ``skprob forecast`` does.
+
+        The past weather is the `archive`, or else in `weather` itself or beside the measurements.
+        Only the columns that `weather` has too are learned from. By default, the times to
+        forecast are those of `weather` or, if that is an archive, those after the measurements.
+        """
+        settings = self._given.unfitted()
+        with self._step() as held:
+            history = first_meter(meter, settings, self.until)
+            past, coming, unusable = _one_step.read_both(history, weather, archive, settings)
+            rows = first_rows(history, past, settings, unusable)
+            if is_open := day is None and horizon is None and now is None:
+                asked = _one_step.all_there_is(coming, past is coming, rows[1].index[-1], settings)
+            else:
+                asked = request(settings, coming, day, horizon, now)
+            made = issue(_steps.fit(rows, settings), settings, asked, {})
+            if is_open and settings.is_joined:
+                made = _one_step.rows_of_the_file(made, coming, weather, settings)
+            self._keep(settings, made.model, held)
+        return Forecast(settings, [made], held)
+
+    def backtest(
+        self,
+        meter: Any,
+        weather: Any = None,
+        *,
+        start: Any = None,
+        update: Any = None,
+        step: Any = None,
+        window: Any = None,
+        gap: Any = None,
+        end: Any = None,
+    ) -> Forecast:
+        """Replay `fit`, `update` and `predict` on a history. It changes nothing in the job.
+
+        Parameters
+        ----------
+        meter, weather
+            As in `fit`.
+        start, end : timestamp, optional
+            The first time to forecast, by default the middle day, and the first not to.
+        update : duration, optional
+            How often the model is updated, such as ``"1D"``. By default never.
+        step : duration, optional
+            How often it is fitted anew, such as ``"MS"`` for each month. By default never if it
+            is updated, and otherwise three times.
+        window : duration, optional
+            How much history each fit gets. By default all.
+        gap : duration, optional
+            From the last measurement that is known to the first time that is forecast. By default
+            it reaches back past the cut-off: Wednesday's forecast knows Monday's power.
+        """
+        settings = self._given.unfitted()
+        timing = {"update": update, "step": step, "window": window, "gap": gap}
+        with self._step() as held, telling() as told:
+            history = first_meter(meter, settings, self.until)
+            feeds, unusable = read_archive(weather, history, settings)
+            stretches = _replay.plan(history, feeds, settings, start=start, end=end, **timing)
+            results = _replay.replay(stretches, history, feeds, settings, unusable)
+        settings = results[-1].settings
+        forecast = Forecast(settings, [made for each in results for made in each.issues], held)
+        forecast.climatology = Forecast(settings, [each.baseline for each in results], {})
+        forecast._told, forecast._files = (
+            told,
+            paths_in([meter, weather, settings.capacity, settings.limit]),
+        )
+        return forecast
+
+    def info(self) -> dict[str, str]:
+        """The settings and how far the job has learned, as ``skprob info`` prints them."""
+        self._check_fitted()
+        return _stored.facts(self._settings, self.model_)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model file, whole or not at all. Opening it runs no code."""
+        self._check_fitted()
+        is_held = vars(self).get("_locked") == Path(path).expanduser().resolve()
+        with nullcontext() if is_held else lock(Path(path), tell):
+            _stored.save(Path(path), self._settings, self.model_)
+        tell(f"Wrote {path}, which has learned until {self.model_.learned_until_:%Y-%m-%d %H:%M}.")
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Open a model file. To update it, use `open`."""
+        job = cls("")
+        job._settings, job.model_ = _stored.load(Path(path))
+        job._given, job.notes_ = job._settings, notes_table({})
+        return job
+
+    @classmethod
+    @contextmanager
+    def open(cls, path: str | os.PathLike[str]) -> Iterator[Self]:
+        """Load a job and make other jobs wait. Any change is saved unless the block raises."""
+        file = Path(path).expanduser()
+        file.stat()  # or the error would name the lock
+        with lock(file, tell):
+            job = cls.load(file)
+            before = _stored.fingerprint(job._settings, job.model_)
+            job._locked = file.resolve()
+            try:
+                yield job
+            finally:
+                del job._locked
+            if has_changed := _stored.fingerprint(job._settings, job.model_) != before:
+                _stored.save(file, job._settings, job.model_)
+        outcome = f"Updated {path}, which" if has_changed else f"Nothing is new. {path}"
+        tell(f"{outcome} has learned until {job.model_.learned_until_:%Y-%m-%d %H:%M}.")
+
+    _locked: Path
+
+    @property
+    def _is_fitted(self) -> bool:
+        return hasattr(self, "model_")
+
+    def _check_fitted(self) -> None:
+        if not self._is_fitted:
+            raise NotFittedError("This job is not fitted. Call fit, or Job.load with its file.")
+
+    @contextmanager
+    def _step(self) -> Iterator[dict[str, str]]:
+        with workers(self.jobs, self.scheduler), noting(self.strict) as held:
+            yield held
+
+    def _keep(self, settings: Settings, model: Any, held: dict[str, str]) -> None:
+        if self.strict:
+            refuse_warnings(held)
+        self._settings, self.model_, self.notes_ = settings, model, notes_table(held)
+
+
+def _as_cutoff(cutoff: Any) -> str:
+    text = f"{cutoff:%H:%M}" if isinstance(cutoff, datetime.time) else cutoff
+    if isinstance(text, str) and ":" in text:
+        if not re.fullmatch(r"([01]?\d|2[0-3]):[0-5]\d", text):
+            raise ValueError(f"cutoff={text!r} is not a time of day like '09:20', or like '24h'.")
+        return text.zfill(5)
+    return "" if text is None else span_text(text, "cutoff")
+
+
+def _as_delay(delay: Any) -> str | dict[str, str]:
+    if isinstance(delay, Mapping):
+        return {str(feed): span_text(own, "delay") for feed, own in delay.items()}
+    return span_text(delay or "0h", "delay")
+
+
+def _amounts(capacity: Any, limit: Any) -> dict[str, Amount]:
+    return {"capacity": as_amount(capacity, "capacity"), "limit": as_amount(limit, "limit")}

@@ -1,0 +1,224 @@
+"""The weather of a job: read each feed's runs for its farms."""
+
+import sys
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skprob._data.winds import find_winds
+from skprob._desk.files import (
+    about,
+    name_of,
+    period,
+)
+from skprob._desk.labels import label, matched, select
+from skprob._desk.notes import in_job_terms, tell
+from skprob._desk.settings import Settings
+from skprob._runtime.problems import count, describe, listing, quote
+from skprob._runtime.warnings import warn
+from skprob.io import TableError, read_weather
+
+KEYS = ("model", "site", "member", "issue_time", "lead_hours", "time")
+# The runs of each feed, as `read_weather` gives them. One that has no name has the empty one.
+Feeds = dict[str, pd.DataFrame]
+
+
+def read_feeds(given: Any, settings: Settings, *, to_fit: bool = False) -> Feeds:
+    """The runs of each feed for the job's farms. Of several feeds, some may be lost."""
+    sources = dict(given) if isinstance(given, Mapping) else {"": given}
+    if not sources:
+        raise ValueError("weather= is empty. Give at least one feed.")
+    feeds: Feeds = {}
+    failures = {}
+    for feed, source in sources.items():
+        try:
+            feeds |= _by_model(str(feed), read_runs(source, str(feed), settings, to_fit=to_fit))
+        except (ValueError, OSError) as error:
+            is_empty = isinstance(error, FileNotFoundError) and Path(error.filename).is_dir()
+            if len(sources) == 1 or not (settings.n_fitted or is_empty):
+                raise
+            failures[feed] = error
+    if not feeds:
+        raise next(iter(failures.values()))
+    feeds = _as_fitted(feeds, sources, settings)
+    for feed in dict.fromkeys([*failures, *(name for name in settings.feeds if name not in feeds)]):
+        cause = describe(failures[feed]) if feed in failures else "It is not in the weather given."
+        warn(f"lost feed: {feed}", f"The job goes on without the feed {quote(feed)}. {cause}")
+    return feeds
+
+
+def joined_feeds(table: pd.DataFrame, settings: Settings) -> Feeds:
+    """The weather that stands beside the measurements."""
+    with in_job_terms(), about(""):
+        runs = read_weather(table, issue_time=False, site=settings.site)
+    return _by_model("", _tidied("The history's weather", runs, settings))
+
+
+def read_runs(source: Any, feed: str, settings: Settings, *, to_fit: bool) -> pd.DataFrame:
+    """The rows of `read_weather`, with an ensemble reduced to one forecast."""
+    name = name_of(
+        source if isinstance(source, list) and source else [source], feed or "the weather"
+    )
+    labels = [*settings.ignore, settings.site or "site", "site"]
+    reading: dict[str, Any] = settings.weather_reading | {"text_columns": labels}
+    if settings.meter_reading.get("timezone", "").upper() == "UTC":
+        reading = {"timezone": "UTC"} | reading
+    places = pd.DataFrame.from_dict(settings.sites, orient="index")
+    with in_job_terms(feed=feed), about("", "weather"):
+        runs = read_weather(
+            source,
+            sites=places if "latitude" in places else None,
+            method=settings.grid_method,
+            variables=settings.variables or None,
+            # Hindsight is a fault of training alone.
+            issue_time=settings.issue_time or (None if to_fit else False),
+            site=settings.site,
+            broken="warn",
+            verbose=sys.stderr.isatty(),
+            **reading,
+        )
+    runs = _tidied(name, runs, settings)
+    if "issue_time" in runs:
+        issued = pd.DatetimeIndex(runs["issue_time"].unique())
+        tell(f"{name}: read {count(len(issued), 'run')}, issued {period(issued)}.")
+    else:
+        tell(f"{name}: read weather for {period(pd.DatetimeIndex(runs['time']))}.")
+    return runs
+
+
+def _tidied(name: str, runs: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    runs = _on_the_clock(name, runs, settings)
+    runs = _of_the_farms(name, select(name, runs, settings.where), settings)
+    values = runs[weather_columns(runs)]
+    if len(infinite := values.columns[np.isinf(values).any()]):
+        warn(
+            "infinite weather", f"{name}: infinite values of {listing(infinite)} are missing ones."
+        )
+        runs = runs.assign(**values[infinite].replace([-np.inf, np.inf], np.nan))
+    if "member" in runs:
+        tell(f"{name}: took the mean and spread of {runs['member'].nunique()} members.")
+        runs = _ensemble_mean(runs)
+    return runs
+
+
+def _by_model(feed: str, runs: pd.DataFrame) -> Feeds:
+    """A table that names its weather models is a feed for each."""
+    if "model" not in runs:
+        return {feed: runs}
+    if feed and runs["model"].nunique() == 1:
+        return {feed: runs.drop(columns="model")}
+    return {
+        f"{feed}_" * bool(feed) + str(model): own.drop(columns="model").dropna(axis=1, how="all")
+        for model, own in runs.groupby("model", observed=True)
+    }
+
+
+def _as_fitted(feeds: Feeds, given: Collection[str], settings: Settings) -> Feeds:
+    """The feeds under the names that the model knows. The only one needs no name."""
+    known = list(settings.feeds)
+    if len(known) == len(feeds) == len(given) == 1 and "" in [*known, *feeds]:
+        return {known[0]: next(iter(feeds.values()))}
+    if not known:
+        return feeds
+    names = matched(pd.Series(list(feeds), dtype=object), known)
+    unknown = [feed for feed, name in zip(feeds, names, strict=True) if pd.isna(name)]
+    statement = f"The model knows the feeds {listing(known)}, and not {listing(unknown)}."
+    if len(unknown) == len(feeds):
+        example = {name: f"{name}/" for name in known} if all(known) else "runs/"
+        raise ValueError(f"{statement} Name them as in weather={example!r}.")
+    if unknown:
+        warn("unknown feed", f"{statement} Correct the name, or fit again to use a new feed.")
+    return {name: runs for name, runs in zip(names, feeds.values(), strict=True) if pd.notna(name)}
+
+
+def stamps(feeds: Feeds, column: str = "time") -> pd.DatetimeIndex:
+    """The valid or issue times of all feeds that have them, in order."""
+    found = [pd.Series(runs[column].unique()) for runs in feeds.values() if column in runs]
+    return pd.DatetimeIndex(pd.concat(found) if found else []).unique().sort_values()
+
+
+def weather_columns(table: pd.DataFrame) -> list[str]:
+    """The columns that do not only tell rows apart."""
+    return [
+        name
+        for name in table
+        if name not in KEYS and not name.endswith(("_lead_hours", "_issue_time"))
+    ]
+
+
+def _on_the_clock(name: str, runs: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    if runs["time"].dt.tz is None and settings.zone:
+        raise ValueError(
+            f"{name}: its times state no zone. To settle it, pass weather_timezone='UTC' or "
+            f"weather_timezone={'REGION/CITY' if settings.zone == 'UTC' else settings.zone!r}."
+        )
+    if runs["time"].dt.tz is not None and not settings.zone:
+        raise ValueError(
+            f"{name} has a time zone, and the meter's times have none. To settle it, fit with "
+            "timezone='UTC' or timezone='REGION/CITY'."
+        )
+    zoned = runs.select_dtypes("datetimetz")
+    return runs.assign(
+        **{name: times.dt.tz_convert(settings.zone) for name, times in zoned.items()}
+    )
+
+
+def _of_the_farms(name: str, runs: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    if "site" not in runs:
+        if len(settings.farms) > 1 and not settings.n_fitted:
+            warn("shared weather", f"{name} names no sites, so all farms get the same weather.")
+        return runs
+    present = runs["site"].unique()
+    if settings.site:
+        farms = matched(runs["site"], settings.farms)
+        absent = sorted(set(settings.farms) - set(farms.unique()))
+        if len(absent) == len(settings.farms) or (absent and not settings.n_fitted):
+            raise ValueError(
+                f"{name} has no weather for {listing(absent)}. Its sites are {listing(present)}. "
+                "Spell them alike, or give the farms' coordinates with sites=."
+            )
+        return runs.assign(site=farms)[farms.notna()]
+    if len(present) > 1:
+        # The meter may call its column of farms by another name than the weather does.
+        chosen = matched(
+            runs["site"], [*settings.sites, *settings.aliases, *(v for _, v in settings.where)]
+        )
+        if chosen.nunique() != 1:
+            raise TableError(
+                f"{name} has the sites {listing(present)}.",
+                ("where", {"site": label(present[0])}),
+                ("site", "COLUMN"),
+            )
+        runs = runs[chosen.notna()]
+    return runs.drop(columns="site")
+
+
+def _ensemble_mean(runs: pd.DataFrame) -> pd.DataFrame:
+    """The members' mean. That of components would be slower than every member's wind."""
+    runs = runs.drop(columns="member")
+    keys = [key for key in KEYS if key in runs]
+    groups = runs.groupby(keys, observed=True)
+    mean, rows = groups.mean(), groups.ngroup().to_numpy()
+    for wind in find_winds([name for name in runs if name not in keys]):
+        speed, bearing = wind.read(runs)
+        values = {}
+        if bearing is not None:
+            east, north = (
+                pd.Series(part).groupby(rows).mean().to_numpy()
+                for part in (bearing.imag, bearing.real)
+            )
+            angle = np.arctan2(east, north)
+            values["direction"] = np.degrees(angle) % 360
+            values["direction_towards"] = np.degrees(angle + np.pi) % 360
+        if speed is not None:
+            speeds = pd.Series(speed).groupby(rows)
+            values["speed"] = speeds.mean().to_numpy()
+            mean[f"wind_spread_{wind.name}".rstrip("_")] = speeds.std(ddof=0).to_numpy()
+        if "u" in wind.columns:
+            values |= {"u": -values["speed"] * np.sin(angle), "v": -values["speed"] * np.cos(angle)}
+        for role, column in wind.columns.items():
+            mean[column] = values[role]
+    return mean.reset_index()

@@ -1,0 +1,121 @@
+"""What a report is given, in any of its forms, as forecasts and a meter."""
+
+import warnings
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skprob._data.containers import as_pandas
+from skprob._desk.files import list_tables, paths_in, read_any
+from skprob._desk.forecast import Forecast, joined
+from skprob._desk.labels import label
+from skprob._desk.meter import Meter, read_meter
+from skprob._desk.settings import TOTAL, Settings, check_zone
+from skprob._runtime.problems import TableError, quote
+from skprob.distributions import Distribution
+from skprob.report._matching import FACTS, Stated
+from skprob.report._stored import on_the_clock, read_forecasts
+
+
+def as_table(measured: Any, forecast: Any) -> Any:
+    """Bare values get the times of a distribution that has as many rows."""
+    measured = as_pandas(measured)
+    if paths_in(measured) or not isinstance(forecast, Distribution | Forecast):
+        return measured
+    if isinstance(measured, pd.DataFrame) or _has_times(getattr(measured, "index", None)):
+        return measured
+    if isinstance(measured, list) and any(np.ndim(part) for part in measured):
+        return measured
+    index = (forecast.distribution if isinstance(forecast, Forecast) else forecast).index
+    if not _has_times(index) or np.shape(measured) != (len(index),):
+        raise ValueError(
+            "A report needs the time of each measurement. Give them as a Series on their times, "
+            "or score rows that have none with skprob.metrics."
+        )
+    return pd.Series(np.asarray(measured, float), index, name=getattr(measured, "name", None))
+
+
+def _has_times(index: Any) -> bool:
+    levels = index.levels if isinstance(index, pd.MultiIndex) else [index]
+    return any(isinstance(level, pd.DatetimeIndex) for level in levels)
+
+
+def evident_columns(measured: Any) -> tuple[str | None, str | None]:
+    """The target and the column of farms, where a Series or a frame leaves no doubt."""
+    if not isinstance(measured, pd.Series | pd.DataFrame):
+        return None, None
+    names = [measured.name] if measured.ndim == 1 else measured.select_dtypes("number").columns
+    levels = getattr(measured.index, "levels", [])
+    farms = [level.name for level in levels if not isinstance(level, pd.DatetimeIndex)]
+    return names[0] if len(names) == 1 else None, farms[0] if len(farms) == 1 else None
+
+
+def read_measured(measured: Any, first: Any, settings: Settings) -> Meter:
+    """The meter, of which `settings` learns. The `first` forecast may show its column of farms."""
+    try:
+        meter = read_meter(measured, settings, is_first=True)
+    except TableError as error:
+        site = dict(error.settings).get("site")
+        if settings.site or not site or not _has_total(first, site):
+            raise
+        settings.site = site
+        meter = read_meter(measured, settings, is_first=True)
+    settings.zone = settings.zone or check_zone(meter.power.index.tz, "market_timezone")
+    settings.target, settings.farms = str(meter.power.name), sorted(meter.farms.unique())
+    return meter
+
+
+def _has_total(forecast: Any, site: str) -> bool:
+    with suppress(TableError, TypeError), warnings.catch_warnings(action="ignore"):
+        table = read_any(list_tables(forecast, site)[0], time=False, text_columns=[site])
+        return site in table and bool(table[site].eq(TOTAL).any())
+    return False
+
+
+def read_stated(
+    name: str | None, given: Any, measured: Any, settings: Settings, **options: Any
+) -> dict[str, Stated]:
+    """The forecasts in one entry. `options` are those of `read_forecasts`."""
+    if isinstance(given, Forecast):
+        parts, facts = zip(*given._described(), strict=True)
+        rows = pd.concat(facts).rename(columns={"wind_speed": "wind"})
+        return {name or "forecast": _exact(joined(parts), rows, name, settings)}
+    if isinstance(given, Distribution):
+        rows = _rows_of(given, measured, name)
+        return {name or "forecast": _exact(given, rows, name, settings)}
+    sources = list_tables(given, "forecast")
+    sources = list(
+        {id(each) if isinstance(each, pd.DataFrame) else each: each for each in sources}.values()
+    )
+    found = read_forecasts(sources, settings, **options)
+    if name is not None:
+        found = {name + f" {own}" * (len(found) > 1): rows for own, rows in found.items()}
+    return {title: Stated(rows) for title, rows in found.items()}
+
+
+def _rows_of(forecast: Distribution, measured: Any, name: str | None) -> pd.DataFrame:
+    """The times and farms of its own index, or else those of measurements of the same length."""
+    index = forecast.index
+    if (
+        not _has_times(index)
+        and len(getattr(measured, "shape", ()))
+        and len(measured) == len(forecast)
+    ):
+        index = measured.index
+    if index is None or not _has_times(index):
+        raise ValueError(
+            f"{quote(name or 'forecast')} has no times. Give them with its with_index(times), or "
+            "give a Series on times with one measurement for each of its rows."
+        )
+    levels = [index.get_level_values(number) for number in range(index.nlevels)]
+    times = [level for level in levels if isinstance(level, pd.DatetimeIndex)]
+    farms = [level.map(label) for level in levels if not isinstance(level, pd.DatetimeIndex)]
+    valid = next((level for level in times if "issue" not in str(level.name)), times[-1])
+    return pd.DataFrame({"farm": np.asarray(farms[0]) if farms else ""}, valid)
+
+
+def _exact(forecast: Distribution, rows: pd.DataFrame, name: Any, settings: Settings) -> Stated:
+    rows = on_the_clock(name or "the forecast", rows.reindex(columns=FACTS), settings)
+    return Stated(rows.assign(row=np.arange(len(rows))), forecast)
