@@ -1,9 +1,11 @@
 """Files that appear whole or not at all, with text that no spreadsheet takes for a formula."""
 
+import errno
 import os
 import re
 import secrets
 import shutil
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -42,17 +44,28 @@ def write_atomically(content: bytes, path: str | os.PathLike[str]) -> None:
     target = path.resolve()
     partial = target.with_name(f".skprob-{secrets.token_hex(6)}.partial")
     try:
-        with partial.open("xb") as file:
+        # A private file stays private, also where its mode cannot be set afterwards.
+        mode = target.stat().st_mode & 0o666 | 0o600 if target.exists() else 0o666
+        with open(partial, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
             file.write(content)
             file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
+            _sync(file.fileno())
+        with suppress(OSError):  # there is no older file, or the drive has fixed modes
             shutil.copymode(target, partial)
         partial.replace(target)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from error
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _sync(descriptor: int) -> None:
+    """Wait for the disk, unless it is a network or cloud drive that cannot be asked to."""
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP):
+            raise
 
 
 def choose_format(path: str | os.PathLike[str]) -> str:

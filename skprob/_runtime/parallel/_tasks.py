@@ -1,6 +1,7 @@
 """Fits as joblib tasks, which share the budget of cores."""
 
 from collections.abc import Callable, Iterable
+from contextlib import ExitStack
 from functools import partial
 from typing import Any
 
@@ -14,6 +15,18 @@ from skprob._runtime.parallel._threads import Item, Result, available_threads, l
 from skprob._runtime.warnings import held_warnings, one_warning, pass_on
 
 
+class _Counted(Parallel):
+    """Moves a bar as tasks end, also on backends that cannot yield their results one by one."""
+
+    bar: Any = None
+
+    def print_progress(self) -> None:
+        if self.bar is None:
+            super().print_progress()
+        else:
+            self.bar.update(self.n_completed_tasks - self.bar.n)
+
+
 def run_tasks(
     function: Callable[[Item], Result],
     items: Iterable[Item],
@@ -24,20 +37,21 @@ def run_tasks(
 ) -> list[Result]:
     """`function` of each item through joblib's active backend, with a progress bar if `verbose`."""
     work = list(items)
-    progress = partial(tqdm, total=len(work), desc=label) if verbose else iter
     n_workers = joblib.effective_n_jobs(n_jobs)
     if n_workers == 1:
         with one_warning():
-            return [function(item) for item in progress(work)]
+            return [function(item) for item in (tqdm(work, label) if verbose else work)]
     share = max(1, available_threads() // max(1, min(n_workers, len(work))))
     if hasattr(get_active_backend()[0], "client"):
         share = 1  # Dask runs a task on each thread of its workers, whatever cores there are here.
         if len(work) >= n_workers:
             function = partial(_without_subtasks, function)
-    parallel = Parallel(n_jobs=n_jobs, return_as="generator" if verbose else "list")
+    parallel = _Counted(n_jobs=n_jobs)
     # Workers that are threads of this process would otherwise restore each other's limits.
-    with threadpool_limits(share):
-        done = list(progress(parallel(delayed(_run_task)(function, item, share) for item in work)))
+    with threadpool_limits(share), ExitStack() as stack:
+        if verbose:
+            parallel.bar = stack.enter_context(tqdm(total=len(work), desc=label))
+        done = parallel(delayed(_run_task)(function, item, share) for item in work)
     with one_warning():
         for _, held in done:
             pass_on(held)
