@@ -11,9 +11,11 @@ from skprob._runtime.problems import TableError, quote, warn
 from skprob.io._clock_changes import Readings, find_changes
 from skprob.io._stamps import place
 
-_HALF_HOUR_NAME = r"(settlement|trading|sett) ?period|sp|tp"
+BRITISH_PERIOD_NAME = r"sett(lement)? ?period( (id|no|number))?|sp"
+_HALF_HOUR_NAME = rf"{BRITISH_PERIOD_NAME}|trading ?period|tp"
 _QUARTER_NAME = r"isp|ptu"
-PERIOD_NAME = rf"{_HALF_HOUR_NAME}|{_QUARTER_NAME}|period[eo]?|interval|quarter|viertelstunde"
+MARKET_PERIOD_NAME = rf"{_HALF_HOUR_NAME}|{_QUARTER_NAME}"
+PERIOD_NAME = rf"{MARKET_PERIOD_NAME}|period[eo]?|interval|quarter|viertelstunde"
 # Operators mark the second of two equal hours as 02X, 2*, 2B or 02:00 DST.
 _HOUR = re.compile(r"(?:he? ?)?(\d\d?)(?::00(?::00)?)? ?(?:a|([xb*]|dst))?(?::00)?", re.IGNORECASE)
 _HOUR_LENGTH = pd.Timedelta(hours=1)

@@ -20,6 +20,7 @@ from skprob.io._sources import check_size
 from skprob.io._stamp_forms import LONGEST_STAMP, distinct_rows
 from skprob.io._stamps import Stamps, is_stamp, is_whole_stamp, parse_stamps
 from skprob.io._time_columns import needed_as_text
+from skprob.io._zones import abbreviation_in
 
 _HEAD_LINES = (16, 100)
 _DATA_IN_HEAD = 10
@@ -119,6 +120,8 @@ class RegularText:
         rows = np.geomspace(1, len(self.edges), _DATA_IN_HEAD).astype(int) - 1
         sample = self._texts(column, self.edges[rows])
         if not any(is_whole_stamp(cell) for cell in sample):
+            return None
+        if abbreviation_in(sample[0]):  # what CET means depends on the other rows
             return None
         # 2020042313 may be an identifier.
         if sample[0].isdigit() and (options.time is not None or not self._is_only_stamp(column)):

@@ -47,7 +47,8 @@ def _find_separator(text: str) -> str:
     lines = [line[:1000] for line in lines if not line.startswith("#")][-50:]
     scores = {}
     for separator in "\t;|,":
-        rows = [next(csv.reader([line], delimiter=separator)) for line in lines]
+        holding = (line for line in lines if separator in re.sub(r'"[^"]*"', "", line))
+        rows = [next(csv.reader([line], delimiter=separator)) for line in holding]
         if cut := [row for row in rows if len(row) > 1]:
             scores[separator] = sum(
                 sum(is_value(cell.strip()) for cell in row) / len(row) + 0.01 for row in cut

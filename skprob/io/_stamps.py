@@ -10,9 +10,10 @@ import pandas as pd
 
 from skprob._runtime.problems import TableError, quote, warn
 from skprob.io._stamp_forms import Form, forms_of, spell, to_characters
-from skprob.io._zones import zone_of_pair
+from skprob.io._zones import PAIRS, zone_of_abbreviation
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
+_LAST_YEAR = 2250  # Times in nanoseconds end soon after.
 
 # English, then what German, French, Spanish, Dutch and the Nordic languages spell otherwise.
 _MONTHS = [
@@ -33,13 +34,16 @@ _MONTH = rf"(?:{'|'.join(_MONTHS)})[^\W\d]*"
 _OFFSET_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "mez": 1}
 _OFFSET_HOURS |= {"cest": 2, "mesz": 2, "eet": 2, "eest": 3}
 
+_SPACED = r"(?:[ ]?[-/])?[ ]"
 _DATE = rf"""
     \d{{4}}[-/.]\d\d?[-/.]\d\d? | \d\d?[-/.]\d\d?[-/.](?:\d{{4}}|\d\d) | \d{{4}}年\d\d?月\d\d?日
   | \d\d?[-/. ]*{_MONTH}[-/., ]*(?:\d{{4}}|\d\d) | {_MONTH}[. ]+\d\d?,?[ ]\d{{4}}
-  | \d{{4}}[-/ ]{_MONTH}[-/ ]\d\d?"""
+  | \d{{4}}[-/ ]{_MONTH}[-/ ]\d\d?
+  | \d\d?\.[ ]?\d\d?\.[ ]?(?:\d{{4}}\.?|\d\d) | \d{{4}}\.[ ]?\d\d?\.[ ]?\d\d?\.?
+  | \d\d?{_SPACED}\d\d?{_SPACED}(?:19|20)\d\d | (?:19|20)\d\d{_SPACED}\d\d?{_SPACED}\d\d?"""
 _COMPACT_DATE = r"(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d"
 _CLOCK = r"\d\d?[:.]\d\d(?:[:.]\d\d(?:[.,]\d+)?)?(?:[ ]?[ap]m)? | \d\d?[ ]?[ap]m"
-_ZONE = rf"(?:utc|gmt)?[-+]\d\d?(?::?\d\d)? | {'|'.join(_OFFSET_HOURS)}"
+_ZONE = rf"(?:utc|gmt)?[-+]\d\d?(?::?\d\d)? | {'|'.join([*PAIRS, *_OFFSET_HOURS])}"
 _STAMP = re.compile(
     rf"""
     (?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[,. ]+)?
@@ -48,7 +52,10 @@ _STAMP = re.compile(
         (?:[T_:]|,?[ ]+|[ ]-[ ]|(?<=\d{{8}})) (?P<clock>{_CLOCK} | \d{{6}} | \d{{4}} | \d\d?)
         (?:[ ]?(?:uhr|h))? (?:[ ]?\(?(?P<zone>{_ZONE})\)?)?
     )?
-    (?: (?:[ ](?:-|to|bis)[ ]|[ ]?[\u2013\u2014][ ]?|[-/](?={_DATE})) (?P<end>\d.*) )?  # of a range
+    (?:
+        (?:[ ](?:-|to|bis)[ ]|[ ]?[\u2013\u2014][ ]?|[-/](?={_DATE}))
+        (?P<end>\d(?:[^,;|\t"]|,[ \d])*)  # of a range
+    )?
     """,
     re.IGNORECASE | re.VERBOSE,
 )
@@ -112,6 +119,19 @@ def is_whole_stamp(text: str) -> bool:
     return bool(match and not match["end"] and not date_only(text))
 
 
+def is_range(text: str) -> bool:
+    """Whether `text` gives the start and the end of a period."""
+    match = _match(text)
+    return bool(match and match["end"])
+
+
+def is_never(text: str) -> bool:
+    """Whether `text` is a date so far off that it stands for none, as 9999-12-31 does."""
+    match = _match(text)
+    years = re.findall(r"(?<!\d)\d{4}(?!\d)", match["date"]) if match else []
+    return any(int(year) >= _LAST_YEAR for year in years)
+
+
 def parse_stamps(cells: pd.Series | Stamps, date_order: str | None) -> pd.DatetimeIndex:
     """Return times in UTC where the text has offsets, and otherwise as the clock read."""
     if isinstance(cells, pd.Series):
@@ -142,7 +162,7 @@ def parse_stamps(cells: pd.Series | Stamps, date_order: str | None) -> pd.Dateti
     lacking = np.isnan(offsets)
     is_local = lacking.all() or (may_be_ranges and _are_ends(seconds, offsets, clock_length))
     if not is_local and lacking.any():
-        if not zone_of_pair(cells.name):  # where only the rows at a clock change name their zone
+        if not zone_of_abbreviation(cells.name):  # then only rows at a clock change name a zone
             raise TableError(f"{cells.place(lacking)} has no UTC offset, but others do.")
         is_local = True
     if not is_local:
@@ -202,7 +222,7 @@ def _to_days(dates: Form, order: str) -> np.ndarray:
         year = year + np.where(year < 69, 2000, 1900)
     months = (12 * (year - 1970) + month - 1).astype("M8[M]")
     days = months.astype("M8[D]") + (day - 1).astype("m8[D]")
-    valid = (year > 1700) & (year < 2250) & (month >= 1) & (month <= 12)
+    valid = (year > 1700) & (year < _LAST_YEAR) & (month >= 1) & (month <= 12)
     return np.where(valid & (days.astype("M8[M]") == months), days, np.datetime64("NaT", "D"))
 
 

@@ -11,16 +11,34 @@ import pandas as pd
 from skprob._data.names import find_column, fold, named
 from skprob._runtime.problems import TableError, listing, quote, warn
 from skprob.io._clock_changes import Readings
-from skprob.io._periods import PERIOD_NAME, is_hour_number, period_length, read_hours, read_periods
+from skprob.io._periods import (
+    MARKET_PERIOD_NAME,
+    PERIOD_NAME,
+    is_hour_number,
+    period_length,
+    read_hours,
+    read_periods,
+)
 from skprob.io._stamps import date_only, is_clock, is_stamp, parse_counts, parse_stamps
 
 # From the surest name to the least sure. The start of a period is preferred to its end.
 _TIME_NAMES = [
-    r"valid ?(date ?)?time|target ?time",
-    r"(time ?(stamp)?|date ?(and )?time|zeit(stempel|punkt)?)( utc)?",
+    r"((valid|target) ?(date ?)?time|delivery ?(start|time ?stamp|date ?time))( utc| gmt)?",
+    r"(utc |gmt )?(time ?(stamp)?|date ?(and )?time|zeit(stempel|punkt)?)( utc| gmt)?",
     r"(.* )?(start|from|von|begin|beginn|anfang)( .*)?",
     r"(mess |settlement ?|delivery |trading )?(date|datum|fecha|dato)",
 ]
+# Names that say for which time a row is, though less surely than "time" does on its own.
+_DELIVERY_NAME = (
+    r"(.* )?(hour|minutes ?\d+ ?(utc)?|mtu|isp|period|interval|delivery|start|from|valid|target)"
+    r"( .*)?"
+)
+# When a row was made or fetched.
+_RECORD_NAME = (
+    r"(.* )?(publi\w+|creat\w+|updat\w+|modif\w+|issue\w*|record\w+|receiv\w+|retriev\w+|fetch\w+"
+    r"|download\w*|export\w*|insert\w+|ingest\w+|loaded|generated|written)( .*)?"
+)
+_MARKET_DAY_NAME = r"(settlement|sett|delivery|trading) ?(date|day)"
 _COUNT_NAME = "|".join([*_TIME_NAMES[:2], _TIME_NAMES[3], "unix ?time|epoch"])
 _END_NAME = r"(.* )?(he|end|ending|ende|hourending)( .*)?"
 _HOUR_NAME = (
@@ -100,12 +118,66 @@ def choose_columns(cells: pd.DataFrame, time: Sequence[str] | None) -> list[str]
     if _are_dates(first) or _are_day_numbers(first):
         others = [name for name in columns if name not in chosen]
         clocks = [name for name in _columns_of(cells, is_clock) if name not in chosen]
+        clocks = _of_the_date(chosen[0], clocks, stamp_columns(cells)) if clocks else []
         hours = [c for c in named(others, _HOUR_NAME) if _mostly(cells[c], _is_hour)]
         periods = [c for c in named(others, PERIOD_NAME) if period_length(first, cells[c])]
+        hours = _of_the_date(chosen[0], hours, stamp_columns(cells)) if hours else []
+        # A market's day goes with its periods; a clock beside them may be in UTC, or their end.
+        if named(chosen, _MARKET_DAY_NAME) and named(periods, MARKET_PERIOD_NAME):
+            clocks = []
         # Beside whole hours, the periods of a day are the finer time.
         if found := clocks or periods or hours:
             return [*chosen, _pick(found, chosen)]
-    return chosen
+    return chosen if time is not None else [_unless_outdone(chosen[0], cells)]
+
+
+def _of_the_date(date: str, clocks: list[str], dates: list[str]) -> list[str]:
+    """Return the times of day that may go with `date`: TIME_GMT goes with DATE_GMT alone."""
+
+    def subject(name: str) -> str:
+        return re.sub(r"date|datum|day|time|uhrzeit|zeit|hour|\W", "", fold(name))
+
+    own = [name for name in clocks if subject(name) == subject(date)]
+    taken = set(map(subject, dates))
+    return own or [c for c in clocks if subject(c) not in taken and not named([c], _RECORD_NAME)]
+
+
+def _unless_outdone(chosen: str, cells: pd.DataFrame) -> str:
+    """Doubt a "timestamp" that looks like the moment of writing, beside a column of periods."""
+    others = [name for name in stamp_columns(cells) if name != chosen]
+    if not others or named([chosen], _TIME_NAMES[0]):
+        return chosen
+    others = _without_twins([chosen, *others])
+    others = [c for c in others if c != chosen and not named([c], f"{_RECORD_NAME}|{_END_NAME}")]
+    n_times, is_round = cells[chosen].nunique(), _is_round(cells[chosen])
+    rivals = [
+        name
+        for name in others
+        if cells[name].nunique() > n_times
+        or (not is_round and _is_round(cells[name]) and not _are_dates(cells[name].dropna()))
+    ]
+    if not rivals:
+        return chosen
+    if len(telling := named(rivals, _DELIVERY_NAME)) == 1 and not named([chosen], _DELIVERY_NAME):
+        return telling[0]
+    raise _several([*rivals, chosen])
+
+
+def _is_round(column: pd.Series) -> bool:
+    """Whether the times lie on whole steps of five minutes."""
+    odd = re.compile(r"(?<![\d:+-])\d\d?:(\d[1-46-9]|\d\d:(?!00)\d\d)").search
+    return not any(odd(str(cell)) for cell in column.iloc[:200])
+
+
+def with_plain_dates(cells: pd.DataFrame) -> pd.DataFrame:
+    """Take the Z off dates like 2024-07-10T00:00:00Z, which NESO writes beside its periods."""
+    if not named(cells.columns, MARKET_PERIOD_NAME):
+        return cells
+    midnight = re.compile(r"\d{4}-\d\d-\d\d[T ]00:00(:00(\.0+)?)?(Z|\+00:00)").fullmatch
+    for name in named(cells.columns, rf"{_MARKET_DAY_NAME}|date( gmt)?"):
+        if all(midnight(str(cell)) for cell in cells[name].unique()):
+            cells = cells.assign(**{name: rewrite(cells[name], lambda cell: str(cell)[:10])})
+    return cells
 
 
 def _is_hour(text: str) -> bool:
@@ -133,16 +205,23 @@ def _detect(cells: pd.DataFrame) -> list[str]:
 
 
 def _pick(candidates: list[str], date: Sequence[str] = ()) -> str:
-    if len(candidates) == 1:
-        return candidates[0]
+    likely = _without_twins(candidates)
+    likely = [name for name in likely if not named([name], _RECORD_NAME)] or likely
     for pattern in _TIME_NAMES:
-        if len(found := named(candidates, pattern)) == 1:
+        if len(found := named(likely, pattern)) == 1:
             return found[0]
-    if len(candidates) == 2:
-        for utc, local in candidates, candidates[::-1]:
-            if is_local_twin(local, utc):
-                return utc
-    raise TableError(
+    if len(likely) == 1:
+        return likely[0]
+    raise _several(candidates, date)
+
+
+def _without_twins(names: list[str]) -> list[str]:
+    in_utc = [name for name in names if re.search("utc|gmt", name, re.IGNORECASE)]
+    return [name for name in names if not any(is_local_twin(name, utc) for utc in in_utc)]
+
+
+def _several(candidates: list[str], date: Sequence[str] = ()) -> TableError:
+    return TableError(
         f"Several columns hold times: {listing(candidates)}.",
         *(("time", [*date, name] if date else name) for name in candidates[:4]),
     )
@@ -150,10 +229,9 @@ def _pick(candidates: list[str], date: Sequence[str] = ()) -> str:
 
 def is_local_twin(name: str, utc_name: str) -> bool:
     """Whether two names are those of one time on two clocks, as HourDK and HourUTC are."""
-    stem = re.fullmatch(r"(.+?)\W?utc\W?", fold(utc_name))
-    return bool(
-        stem and re.fullmatch(rf"{re.escape(stem[1])}\W?(local|[a-z]{{2}}t?)\W?", fold(name))
-    )
+    stem, n_found = re.subn(r"^(utc|gmt)\W?|\W?(utc|gmt)\W?$", "", fold(utc_name))
+    local, stem = r"local|cet/?cest|(?!gmt)[a-z]{2}t?", re.escape(stem)
+    return bool(n_found and re.fullmatch(rf"{stem}\W?({local})\W?|({local})\W?{stem}", fold(name)))
 
 
 def warn_of_unread_parts(times: pd.DatetimeIndex, others: pd.DataFrame) -> None:

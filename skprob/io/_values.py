@@ -1,6 +1,6 @@
 """From the cells of a table to its numbers, texts and times."""
 
-import datetime
+import re
 
 import numpy as np
 import pandas as pd
@@ -9,17 +9,19 @@ from skprob._data.names import fold
 from skprob._runtime.problems import TableError, listing, quote, warn
 from skprob._runtime.writing import unescape
 from skprob.io._cells import Cells
-from skprob.io._clock_changes import Readings, localize, warn_if_local
+from skprob.io._clock_changes import warn_if_local
+from skprob.io._clocks import Clocks
 from skprob.io._numbers import mask_codes, parse_numbers
 from skprob.io._options import Options
+from skprob.io._stamps import is_never, place
 from skprob.io._time_columns import (
     choose_columns,
     is_local_twin,
-    read_times,
+    rewrite,
     stamp_columns,
     warn_of_unread_parts,
+    with_plain_dates,
 )
-from skprob.io._zones import declared_zone
 
 
 def read_values(cells: Cells, options: Options) -> pd.DataFrame:
@@ -27,10 +29,22 @@ def read_values(cells: Cells, options: Options) -> pd.DataFrame:
     frame = cells.frame
     if frame.empty:
         raise TableError(f"The file has the columns {listing(frame)}, but no rows of data.")
-    time_columns = [] if options.time == [] else choose_columns(frame, options.time)
+    time_columns = []
+    if options.time != []:
+        frame = with_plain_dates(frame)
+        time_columns = choose_columns(frame, options.time)
+    clocks = Clocks(cells, options)
+    try:
+        readings = clocks.read(frame[time_columns]) if time_columns else None
+    except TableError:
+        first = frame[time_columns[0]]
+        never = _is_never(first)
+        if never.all() or not never.any():
+            raise
+        frame = frame[~never]
+        readings = clocks.read(frame[time_columns])
+        warn(f"{place(first, never)} is no real date. {never.sum()} such row(s) were left out.")
     table = frame.drop(columns=time_columns)
-    clocks = _Clocks(cells, options)
-    readings = clocks.read(frame[time_columns]) if time_columns else None
     if readings is not None:
         warn_of_unread_parts(readings.clock, table)
 
@@ -39,7 +53,11 @@ def read_values(cells: Cells, options: Options) -> pd.DataFrame:
         table, other_times = _convert(table, cells, options)
     table = mask_codes(table, _missing_marks(frame, options))
     for name in other_times:
-        rows = table.dropna(subset=name) if table[name].hasnans else table
+        absent = table[name].isna() | _is_never(table[name])
+        if absent.all():
+            table[name] = pd.Series(pd.NaT, table.index, "M8[ns]").dt.tz_localize(options.zone)
+            continue
+        rows = table[~absent] if absent.any() else table
         # The zone that the user names is that of the index, and not that of its local twin.
         is_twin = any(is_local_twin(name, utc) for utc in time_columns)
         try:
@@ -58,6 +76,13 @@ def read_values(cells: Cells, options: Options) -> pd.DataFrame:
         warn_if_local(times)
     table.index = times.rename("time")
     return table[times.notna()] if times.hasnans else table
+
+
+def _is_never(column: pd.Series) -> np.ndarray:
+    if column.dtype.kind != "O":
+        return np.zeros(len(column), bool)
+    far = re.compile(r"(?<!\d)(2[2-9]|[3-9]\d)\d\d(?!\d)").search
+    return rewrite(column, lambda cell: bool(far(str(cell))) and is_never(cell)).to_numpy(bool)
 
 
 def _convert(table: pd.DataFrame, cells: Cells, options: Options) -> tuple[pd.DataFrame, list[str]]:
@@ -95,29 +120,3 @@ def _missing_marks(frame: pd.DataFrame, options: Options) -> list[str] | None:
     """Return the user's marks, or else the one that the German weather service (DWD) defines."""
     is_dwd = "STATIONS_ID" in frame and any(c.startswith("MESS_DATUM") for c in frame)
     return ["-999"] if is_dwd and options.missing is None else options.missing
-
-
-class _Clocks:
-    """Read each column of times on the clock that the file, or else the user, names for it."""
-
-    def __init__(self, cells: Cells, options: Options) -> None:
-        self.cells, self.options = cells, options
-        self.preamble = cells.preamble
-        for name in cells.frame.columns.tolist():
-            if "z" in name.lower() and fold(name) in ("timezone", "tz"):
-                zones = set(cells.frame[name].dropna().unique()) - {""}
-                self.preamble += f"\nTime zone: {zones.pop()}" if len(zones) == 1 else ""
-
-    def _zone(self, names: list[str]) -> datetime.tzinfo | None:
-        first_cell = " ".join(str(self.cells.frame[name].iloc[0]) for name in names)
-        stated = declared_zone(" ".join(names), first_cell, self.preamble)
-        return stated or (self.options.zone and (self.cells.clock or self.options.zone))
-
-    def read(self, columns: pd.DataFrame) -> Readings:
-        return read_times(columns, self.options.date_order, self._zone(list(columns)))
-
-    def place(self, readings: Readings, names: list[str], rows: pd.DataFrame) -> pd.DatetimeIndex:
-        times = readings.clock
-        if times.tz is None and (zone := self._zone(names)):
-            times = localize(readings, rows, zone, self.options.repeated_hour)
-        return times.tz_convert(self.options.zone) if self.options.zone else times
