@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from skprob._data.validation import FloatArray
+from skprob._online import patterns
 from skprob.preprocessing._flags._curve import PowerCurve
 from skprob.preprocessing._flags._meter import Meter, Stretch
 
@@ -11,14 +13,14 @@ _SOME_WIND = 0.05
 _LONGEST_CALM = 72.0  # Hours.
 _STORM, _AFTER_STORM = 1.6, 1.3  # Times the speed at which the farm nears full output.
 
-_PLATEAU_WIDTH = 0.015
+_PLATEAU_WIDTH = patterns.NARROW
 _PLATEAU_LEVELS = (0.05, 0.85)  # Above these, a few turbines may be in service.
 _FULL = 0.95
 _SHORTEST = 2.0  # Hours.
 _SHORTFALL = 0.1
 _REACH = 24.0  # Hours for which a set-point is taken to stand before and after its plateau.
 # The surprise that a stretch needs: see `Stretch`.
-_FROZEN, _PLATEAU_IN_GOOD_WIND, _PLATEAU_ALONE = 6.0, 3.0, 10.0
+_FROZEN, _PLATEAU_IN_GOOD_WIND, _PLATEAU_ALONE = patterns.SURPRISE, 3.0, 10.0
 
 
 def find_stops(meter: Meter, curve: PowerCurve) -> NDArray:
@@ -34,6 +36,25 @@ def find_stops(meter: Meter, curve: PowerCurve) -> NDArray:
             stopped[rows] = curve.usual[rows] >= _SOME_WIND
         stopped[rows] &= ~shut_down
     return stopped
+
+
+def find_patterns(meter: Meter) -> tuple[NDArray, FloatArray]:
+    """The rows on straight lines or jumping between two values, and the power without flicker.
+
+    A value that flickers in its last digits is then judged like one that repeats exactly.
+    """
+    hours, power, full = meter.hours, meter.power, float(meter.full.max())
+    runs = ~meter.is_idle[1:] & (meter.share[1:] < _FULL)
+    resolution = patterns.resolution_of(power)
+    chance = patterns.chance_of(patterns.line_links(hours, power, full, resolution)[runs])
+    found, steady = patterns.on_lines(hours, power, full, resolution, chance), power.copy()
+    links = patterns.stuck_links(hours, power, full)
+    for rows in patterns.chains(links, patterns.chance_of(links[runs])):
+        if np.ptp(power[rows]) > patterns.NARROW * full:
+            found[rows] |= patterns.jumps_about(power[rows], full)
+        elif np.count_nonzero(np.diff(power[rows])) > 2 and not meter.is_idle[rows].any():
+            steady[rows] = np.quantile(power[rows], 0.5, method="lower")
+    return found, steady
 
 
 def find_held(meter: Meter, curve: PowerCurve) -> tuple[NDArray, NDArray]:
@@ -62,7 +83,7 @@ def _find_repeats(meter: Meter, curve: PowerCurve) -> tuple[NDArray, NDArray]:
         if level > highest and is_ceiling:
             frozen[rows] = np.mean(usual < _GOOD_WIND) > 0.5
             continue
-        if has_set_points or np.isclose(value, float(f"{value:.2g}"), rtol=1e-6, atol=0):
+        if has_set_points or patterns.is_round(value):
             held_down = usual.mean() >= level + _SHORTFALL and usual.min() >= level - 2 * _SHORTFALL
         else:
             held_down = usual.min() >= level + 2 * _SHORTFALL

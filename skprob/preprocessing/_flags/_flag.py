@@ -11,7 +11,7 @@ from skprob._data.time import check_same_clock, row_hours, row_times, time_colum
 from skprob._data.validation import FloatArray, as_floats, check_same_order
 from skprob._data.winds import find_winds, hub_winds
 from skprob.preprocessing._flags._curve import PowerCurve, blend_speeds
-from skprob.preprocessing._flags._events import find_held, find_stops
+from skprob.preprocessing._flags._events import find_held, find_patterns, find_stops
 from skprob.preprocessing._flags._meter import Meter
 
 KINDS = ("out_of_range", "frozen", "stopped", "curtailed")
@@ -45,7 +45,8 @@ def flag_measurements(power: Any, wind: Any = None, *, capacity: Any = None) -> 
 
         - ``out_of_range``: more than 5 % of capacity below zero or above capacity. With no
           `capacity`, the upper limit is twice the usual highest power.
-        - ``frozen``: the same value for longer than chance explains.
+        - ``frozen``: one value, a flicker between two, or a straight line, for longer than chance
+          explains.
         - ``stopped``: no output in good wind, or for three days. A storm shutdown is not
           flagged, since a forecaster should learn it.
         - ``curtailed``: held on a plateau below full output, by a set-point or by an outage
@@ -83,11 +84,13 @@ def flag_measurements(power: Any, wind: Any = None, *, capacity: Any = None) -> 
     if len(rows) < 2:
         return flags
 
-    meter = Meter(hours[rows], values[rows], sizes[rows])
+    made_up, steady = find_patterns(Meter(hours[rows], values[rows], sizes[rows]))
+    meter = Meter(hours[rows], steady, sizes[rows])
     speed = None if speeds is None else blend_speeds(speeds[rows], meter.share)
     curve = PowerCurve(speed, meter.share, ~meter.is_idle)
     frozen, curtailed = find_held(meter, curve)
-    found = {"frozen": frozen, "stopped": find_stops(meter, curve), "curtailed": curtailed}
+    stopped, curtailed = find_stops(meter, curve) & ~made_up, curtailed & ~made_up
+    found = {"frozen": frozen | made_up, "stopped": stopped, "curtailed": curtailed}
     for kind, flagged in found.items():
         flags.iloc[usable, KINDS.index(kind)] = flagged[place]
     return flags

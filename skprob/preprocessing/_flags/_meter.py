@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from skprob._data.time import usual_step
 from skprob._data.validation import FloatArray
+from skprob._online.patterns import IDLE
 
-_IDLE = 0.005  # Of full output.
 _FIRST_HOURS = 30 * 24  # Long enough for a farm to show its full output.
 _LONGEST_GAP = 3  # Steps that a stretch may skip.
 _LEVELS = [0.03, 0.1, 0.25, 0.5, 0.75, 0.9]
@@ -34,7 +34,7 @@ class Meter:
         at_first = used[hours <= hours[0] + _FIRST_HOURS].max()
         self.full = capacity * np.clip(np.maximum.accumulate(used), max(at_first, 0.1), 1)
         self.share = power / self.full
-        self.is_idle = self.share <= _IDLE
+        self.is_idle = self.share <= IDLE
         steps = np.diff(hours)
         # The shorter neighbour, since a meter's step may change within a file.
         around = np.minimum(np.r_[steps[0], steps], np.r_[steps, steps[-1]])
