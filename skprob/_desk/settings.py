@@ -38,6 +38,7 @@ class Settings(VersionedPickle):
     where: list[list[str]] = field(default_factory=list)
     ignore: list[str] = field(default_factory=list)
     variables: list[str] = field(default_factory=list)
+    power_forecasts: list[str] = field(default_factory=list)
     capacity: Amount = None
     limit: Amount = None
     cutoff: str = ""

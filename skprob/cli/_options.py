@@ -58,6 +58,9 @@ def add_columns(parser: ArgumentParser) -> None:
     """Declare the choice of columns to learn from."""
     parser.add_argument("--columns", **COLUMNS, help="learn from these columns only")
     parser.add_argument("--ignore", **COLUMNS, help="do not learn from these columns")
+    parser.add_argument(
+        "--power-forecasts", **COLUMNS, help="these are someone else's forecast of the power"
+    )
 
 
 def add_ceilings(parser: ArgumentParser, *, this_run: bool = False) -> None:

@@ -71,6 +71,8 @@ class Job(VersionedPickle):
         Use only the rows with these values, such as ``{"site": "north"}``.
     columns, ignore : list of str, optional
         The only weather to learn from, and columns not to learn from.
+    power_forecasts : list of str, optional
+        The columns of the weather, or its feeds, that are someone else's forecast of the power.
     grid_method, issue_time : str, optional
         The `method` and `issue_time` of :func:`~skprob.io.read_weather`.
     preset : {"fast", "accurate"}, default="fast"
@@ -126,6 +128,7 @@ class Job(VersionedPickle):
         where: Any = None,
         columns: Any = None,
         ignore: Any = None,
+        power_forecasts: Any = None,
         grid_method: str = "nearest",
         issue_time: str | None = None,
         preset: str = "fast",
@@ -148,6 +151,7 @@ class Job(VersionedPickle):
             where=as_conditions(where),
             ignore=as_names(ignore),
             variables=as_names(columns),
+            power_forecasts=as_names(power_forecasts),
             capacity=as_amount(capacity, "capacity", zero=False),
             limit=as_amount(limit, "limit"),
             cutoff=_as_cutoff(cutoff),

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skprob._data.winds import find_winds
 from skprob._desk.files import (
     about,
     name_of,
@@ -20,6 +19,7 @@ from skprob._desk.settings import Settings
 from skprob._runtime.problems import count, describe, listing, quote
 from skprob._runtime.warnings import warn
 from skprob.io import TableError, read_weather
+from skprob.job._members import ensemble_mean
 
 KEYS = ("model", "site", "member", "issue_time", "lead_hours", "time")
 # The runs of each feed, as `read_weather` gives them. One that has no name has the empty one.
@@ -100,7 +100,7 @@ def _tidied(name: str, runs: pd.DataFrame, settings: Settings) -> pd.DataFrame:
         runs = runs.assign(**values[infinite].replace([-np.inf, np.inf], np.nan))
     if "member" in runs:
         tell(f"{name}: took the mean and spread of {runs['member'].nunique()} members.")
-        runs = _ensemble_mean(runs)
+        runs = ensemble_mean(runs, [key for key in KEYS if key in runs and key != "member"])
     return runs
 
 
@@ -194,31 +194,3 @@ def _of_the_farms(name: str, runs: pd.DataFrame, settings: Settings) -> pd.DataF
             )
         runs = runs[chosen.notna()]
     return runs.drop(columns="site")
-
-
-def _ensemble_mean(runs: pd.DataFrame) -> pd.DataFrame:
-    """The members' mean. That of components would be slower than every member's wind."""
-    runs = runs.drop(columns="member")
-    keys = [key for key in KEYS if key in runs]
-    groups = runs.groupby(keys, observed=True)
-    mean, rows = groups.mean(), groups.ngroup().to_numpy()
-    for wind in find_winds([name for name in runs if name not in keys]):
-        speed, bearing = wind.read(runs)
-        values = {}
-        if bearing is not None:
-            east, north = (
-                pd.Series(part).groupby(rows).mean().to_numpy()
-                for part in (bearing.imag, bearing.real)
-            )
-            angle = np.arctan2(east, north)
-            values["direction"] = np.degrees(angle) % 360
-            values["direction_towards"] = np.degrees(angle + np.pi) % 360
-        if speed is not None:
-            speeds = pd.Series(speed).groupby(rows)
-            values["speed"] = speeds.mean().to_numpy()
-            mean[f"wind_spread_{wind.name}".rstrip("_")] = speeds.std(ddof=0).to_numpy()
-        if "u" in wind.columns:
-            values |= {"u": -values["speed"] * np.sin(angle), "v": -values["speed"] * np.cos(angle)}
-        for role, column in wind.columns.items():
-            mean[column] = values[role]
-    return mean.reset_index()
