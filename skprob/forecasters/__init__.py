@@ -6,6 +6,7 @@ from skprob.forecasters._gbt import QuantileGBT
 from skprob.forecasters._kde import KDEForecaster
 from skprob.forecasters._network import QuantileNetwork
 from skprob.forecasters._parametric import ParametricForecaster
+from skprob.forecasters._per_level import PerLevelForecaster
 from skprob.forecasters._persistence import Persistence
 from skprob.forecasters._temporal import TemporalNetwork
 
@@ -14,6 +15,7 @@ __all__ = [
     "Climatology",
     "KDEForecaster",
     "ParametricForecaster",
+    "PerLevelForecaster",
     "Persistence",
     "QuantileGBT",
     "QuantileNetwork",
