@@ -17,6 +17,8 @@ MOVED: dict[str, tuple[str, ...]] = {
     "skprob._time": ("skprob._data.time",),
     "skprob._warnings": ("skprob._runtime.warnings",),
     "skprob._winds": ("skprob._data.winds",),
+    "skprob.operation._journal": ("skprob._online.journal",),
+    "skprob.operation._stored_table": ("skprob._online.stored_table",),
 }
 
 

@@ -13,11 +13,11 @@ from scipy.stats import rankdata
 
 from skprob._data.time import usual_step
 from skprob._data.validation import FloatArray
+from skprob._online.journal import Rows
 from skprob._runtime.parallel import row_chunks
 from skprob._runtime.pickling import VersionedPickle
 from skprob.copulas import GaussianCopula
 from skprob.operation._factors import ErrorSample, factor_loadings, nearest_farms
-from skprob.operation._journal import Rows
 
 # In hours. The correlation over time is a sum of exponentials, which is valid at any times.
 _TIME_SCALES = np.array([0.05, 0.5, 1.5, 4, 12, 48])

@@ -13,8 +13,8 @@ from scipy.special import ndtri, softmax
 from scipy.stats import norm
 
 from skprob._data.validation import DECILES, FloatArray
+from skprob._online.journal import DAY
 from skprob._runtime.pickling import VersionedPickle
-from skprob.operation._journal import DAY
 
 # The normal scores at which a row's forecast is noted.
 SCORES = np.linspace(-3, 3, 25)

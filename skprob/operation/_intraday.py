@@ -20,11 +20,11 @@ from skprob._data.tables import (
 )
 from skprob._data.time import HOUR, issue_times, row_times, to_seconds, usual_step
 from skprob._data.validation import TAILED_PERCENTILES, FloatArray, check_weights
+from skprob._online.journal import DAY, Rows
 from skprob._runtime.warnings import held_warnings, warn
 from skprob.base import inherit_tags, predict_dist
 from skprob.distributions import Distribution, Quantiles
 from skprob.operation._correction import AGES, FIT_LEVELS, Correction, Evidence
-from skprob.operation._journal import DAY, Rows
 from skprob.operation._last_measured import (
     as_record,
     check_one_farm,

@@ -20,11 +20,11 @@ from skprob._data.validation import (
     weight_unit,
 )
 from skprob._fitting.point_model import is_prefit
+from skprob._online.journal import DAY, Journal, Rows
 from skprob._runtime.warnings import held_warnings
 from skprob.base import ForecasterMixin, check_forecaster, fit_clone, predict_dist
 from skprob.distributions import Distribution
 from skprob.model_selection import OutOfFold, handed_over, out_of_fold
-from skprob.operation._journal import DAY, Journal, Rows
 from skprob.preprocessing import WindFeatures
 
 # Hours that a forecaster of features may look around a row, and a step that does not say.
@@ -64,6 +64,7 @@ class LearnsByTimestamp(ForecasterMixin):
 
     _journal: Journal
     takes_unmeasured = True
+    _own_reach = 0.0  # Hours that the estimator itself looks around a row.
 
     @property
     def learned_until_(self) -> pd.Timestamp | None:
@@ -127,7 +128,7 @@ class LearnsByTimestamp(ForecasterMixin):
         if news is None:
             return
         journal, is_new, since = news
-        reach = _reach(self)
+        reach = _reach(self) + self._own_reach
         shown = journal.rows.hours >= since - 2 * reach
         due = (journal.rows.hours >= since - reach) & ~journal.rows.from_fit
         if not journal.timed:

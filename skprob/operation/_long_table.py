@@ -13,7 +13,7 @@ from skprob._data.keys import keyed
 from skprob._data.tables import Column, Table, column_names, column_positions
 from skprob._data.time import find_keys, run_starts
 from skprob._data.validation import IntArray
-from skprob.operation._journal import site_labels
+from skprob._online.journal import site_labels
 from skprob.preprocessing import WindFeatures
 
 

@@ -21,12 +21,12 @@ from skprob._data.validation import (
     check_weights,
     clip_to_bounds,
 )
+from skprob._online.journal import DAY, Rows
 from skprob._runtime.parallel import run_tasks
 from skprob._runtime.warnings import held_warnings, warn
 from skprob.base import check_forecaster, inherit_tags, predict_dist
 from skprob.distributions import Distribution, Quantiles
 from skprob.model_selection import OutOfFold
-from skprob.operation._journal import DAY, Rows
 from skprob.operation._learner import (
     LearnsByTimestamp,
     Update,

@@ -14,9 +14,9 @@ from skprob._data.sites import check_sites
 from skprob._data.tables import Table, take_rows
 from skprob._data.time import usual_step
 from skprob._data.validation import FloatArray, IntArray, as_floats
+from skprob._online.journal import DAY, Rows
 from skprob._runtime.warnings import held_warnings, warn
 from skprob.base import predict_dist
-from skprob.operation._journal import DAY, Rows
 from skprob.operation._learner import fit_measured, fit_with_forecasts
 from skprob.operation._long_table import rows_by_site, site_names
 from skprob.operation._site_effects import normal_scores

@@ -20,12 +20,12 @@ from skprob._data.validation import (
     check_weights,
 )
 from skprob._fitting.point_model import is_prefit
+from skprob._online.journal import DAY, Rows, site_labels
 from skprob._runtime.warnings import held_warnings, warn
 from skprob.base import check_forecaster, final_estimator, inherit_tags, predict_dist
 from skprob.distributions import Distribution, Quantiles, Samples
 from skprob.model_selection import OutOfFold
 from skprob.operation._drift import CASE_HOURS, SCORES, Drift, gain, moved, source_scores
-from skprob.operation._journal import DAY, Rows, site_labels
 from skprob.operation._learner import (
     LearnsByTimestamp,
     Update,

@@ -11,13 +11,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from skprob._data.tables import Column, Table, as_table, check_table, row_index, with_times
 from skprob._data.validation import FloatArray, Seed, check_choice
+from skprob._online.journal import Journal
 from skprob._runtime.warnings import held_warnings, one_warning
 from skprob.base import check_forecaster
 from skprob.distributions import Distribution
 from skprob.model_selection import OutOfFold
 from skprob.operation._capacity import CapacityForecaster
 from skprob.operation._intraday import IntradayForecaster
-from skprob.operation._journal import Journal
 from skprob.operation._last_measured import measured_names, without_last_measured
 from skprob.operation._learner import LearnsByTimestamp, fit_with_forecasts
 from skprob.operation._long_table import site_in_index

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from sklearn.base import BaseEstimator
 
 from skprob._data.tables import check_table
+from skprob._online.stored_table import StoredTable
 from skprob.operation._learner import LearnsByTimestamp, check_measurements
-from skprob.operation._stored_table import StoredTable
 
 pytestmark = pytest.mark.filterwarnings("ignore:The history has")
 

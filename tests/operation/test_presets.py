@@ -8,8 +8,8 @@ import pytest
 from sklearn.base import clone
 
 from skprob import Climatology, WindFarmForecaster
-from skprob.io._model_tree import decode, encode
 from skprob.datasets import make_wind_farms
+from skprob.io._model_tree import decode, encode
 from skprob.metrics import coverage, crps
 from skprob.operation import _accurate
 from skprob.operation._presets import default_estimator

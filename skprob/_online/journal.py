@@ -18,8 +18,8 @@ from skprob._data.keys import RowKeys, keyed, keys_of
 from skprob._data.tables import Column, Table, take_rows
 from skprob._data.time import HOUR, row_times, run_starts, to_seconds, usual_step
 from skprob._data.validation import FloatArray
+from skprob._online.stored_table import StoredTable, in_zone, zone_of
 from skprob._runtime.pickling import VersionedPickle
-from skprob.operation._stored_table import StoredTable, in_zone, zone_of
 
 DAY = 24.0
 # For so long a row stays open, to be forecast again when the rows around it arrive.
