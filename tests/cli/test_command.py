@@ -139,7 +139,7 @@ def test_the_suggested_option_settles_a_missing_value(run):
     ("files", "message"),
     [
         ({"weather": WEATHER.abs() + 40}, "its unit has changed"),
-        ({"weather": HISTORY[:5]}, "fitted on 5 of these times"),
+        ({"weather": HISTORY[:5]}, "includes 5 of these times, so do not score"),
         ({"history": HISTORY.assign(power=y / 50)}, "Is --capacity 50 in its unit"),
         ({"history": HISTORY.assign(power=y / 2)}, "For energy"),
         ({"history": HISTORY.assign(power=y * 1.08)}, "well above --capacity 50"),
@@ -148,7 +148,7 @@ def test_the_suggested_option_settles_a_missing_value(run):
         ({"weather": WEATHER.assign(u100=[np.inf, *WEATHER["u100"][1:]])}, "infinite.*'u100'"),
         (
             {"history": HISTORY.assign(t=y), "weather": WEATHER.assign(t=[np.nan, *y[:47]])},
-            "1 of 48 rows lacks? column 't'.*gaps in the weather",
+            "1 of 48 rows lacks? column 't'.*Check the weather feed",
         ),
     ],
 )
@@ -173,12 +173,12 @@ def test_warnings(run, files, message):
         (f"{BACKTEST} --report r.pdf", {}, 2, "must end in .html"),
         (FORECAST, {"history": HISTORY.assign(power=-y)}, 1, "must be positive"),
         (FORECAST, {"history": HISTORY.assign(power=[6553.5, *y[1:-48]])}, 1, "--missing 6553.5"),
-        (FORECAST, {"weather": WEATHER.assign(u100=777)}, 1, r"w.csv.*777\. Name .* --missing"),
+        (FORECAST, {"weather": WEATHER.assign(u100=777)}, 1, r"'u100'.*777\. Name .* --.*missing"),
         (
             FORECAST,
             {"history": HISTORY.assign(u_100m=y), "weather": WEATHER.assign(u_100m=1)},
             1,
-            r"same wind\. Name one of them in --ignore",
+            r"would both be 'u100'.*--columns",
         ),
         (f"{FORECAST} --plot fan", {}, 2, "must end in .png"),
         (f"{FORECAST} --ignore nothing", {}, 1, "no column 'nothing'"),
@@ -189,8 +189,13 @@ def test_warnings(run, files, message):
         (FORECAST, {"history": HISTORY.assign(power="on")}, 1, "column of numbers"),
         (FORECAST, {"weather": WEATHER.add_prefix("x")}, 1, "No column of weather"),
         (FORECAST, {"weather": WEATHER[["u100"]]}, 1, "wind.*'v100'"),
-        (FORECAST, {"weather": WEATHER.tz_localize(None)}, 1, "Only the history.*--timezone"),
-        (FORECAST, {"weather": pd.concat([WEATHER, WEATHER + 1])}, 1, "w.csv: several rows"),
+        (FORECAST, {"weather": WEATHER.tz_localize(None)}, 1, "w.csv.*no zone.*--weather-timezone"),
+        (
+            FORECAST,
+            {"weather": pd.concat([WEATHER, WEATHER + 1])},
+            1,
+            "w.csv: .*different values.*--issue-time",
+        ),
         (FORECAST, {"weather": "time,u100\n01/02/2024,1"}, 1, "w.csv.*--weather-date-order dmy"),
         (f"{BACKTEST} --step 7", {}, 2, "not a duration"),
         (f"{BACKTEST} --start 01/02/2023", {}, 2, "not a date"),
