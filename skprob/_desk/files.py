@@ -1,7 +1,5 @@
 """One of the user's tables, from a file or a frame, with what the reader has to say of it."""
 
-import errno
-import glob
 import os
 import re
 import tempfile
@@ -13,8 +11,9 @@ from typing import Any
 
 import pandas as pd
 
-from skprob._data.containers import as_pandas
 from skprob._data.names import fold
+from skprob._data.table_sources import Source as Source
+from skprob._data.table_sources import list_tables as list_tables
 from skprob._data.time import row_times, usual_step
 from skprob._desk.notes import tell
 from skprob._desk.settings import READING
@@ -23,38 +22,11 @@ from skprob._runtime.warnings import warn
 from skprob.io import read_table
 
 _MINUTE = pd.Timedelta("1min")
-Source = Path | pd.DataFrame
 # What a file must have for these options to matter, and their choices.
 _HABITS = {
     "date_order": (rb"\b\d\d?[-./]\d\d?[-./](\d\d){1,2}\b", ("dmy", "mdy", "ymd")),
     "decimal": (rb'[;\t"]', (".", ",")),
 }
-_NO_TABLE = re.compile(r"[.~].*|readme.*|.*(_scenarios\..*|\.(png|html|tmp|part|skprob))", re.I)
-
-
-def list_tables(given: Any, name: str) -> list[Source]:
-    """The frames and files in `given`, with those in its folders and patterns by their names."""
-    given = as_pandas(given)
-    if isinstance(given, pd.Series):
-        return [given.to_frame(name)]
-    if isinstance(given, pd.DataFrame):
-        return [given]
-    if isinstance(given, list | tuple) and given:
-        return [table for part in given for table in list_tables(part, name)]
-    if not isinstance(given, str | os.PathLike):
-        raise TypeError(
-            "Give a file, a folder, a pattern, a DataFrame or a Series, or a list of them; got "
-            f"{type(given).__name__}."
-        )
-    path = Path(given).expanduser()
-    if path.exists() and not path.is_dir():
-        return [path]
-    found = path.iterdir() if path.is_dir() else map(Path, glob.glob(str(path), recursive=True))
-    files = sorted(file for file in found if file.is_file() and not _NO_TABLE.fullmatch(file.name))
-    if not files:
-        cause = "No table is there" if path.is_dir() else os.strerror(errno.ENOENT)
-        raise FileNotFoundError(errno.ENOENT, cause, str(given))
-    return list(files)
 
 
 def paths_in(given: Any) -> list[Path]:

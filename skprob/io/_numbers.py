@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from skprob._runtime.problems import TableError, quote, warn
+from skprob.io._currencies import are_mixed, split_currency
 from skprob.io._sources import StoredNumber
 
 MISSING_MARKS = frozenset(
@@ -37,10 +38,12 @@ class _Column:
             self.stored = np.array([type(cell) is StoredNumber for cell in cells])
             cells = cells.mask(self.stored, "")
         self.codes, distinct = pd.factorize(cells)
-        self.texts = [
-            None if text.lower() in MISSING_MARKS or text in missing else _plain(text)
+        amounts = [
+            (None, "") if text.lower() in MISSING_MARKS or text in missing else _plain(text)
             for text in distinct
         ]
+        self.texts = [text for text, _ in amounts]
+        self.currencies = [sign for _, sign in amounts]
         self.present = [text for text in self.texts if text is not None]
         self.marks = [m for m in ".," if all(map(_SYNTAX[m].fullmatch, self.present))]
 
@@ -70,6 +73,16 @@ class _Column:
                 ("text_columns", [self.cells.name]),
             )
 
+    def check_one_currency(self) -> None:
+        signs = list(dict.fromkeys(filter(None, self.currencies)))
+        if are_mixed(signs):
+            other = next(sign for n, sign in enumerate(signs) if are_mixed(signs[: n + 1]))
+            raise TableError(
+                f"{self.first([sign == other for sign in self.currencies])}, is in another "
+                f"currency than the {signs[0]} above it. Convert the column to one currency.",
+                ("text_columns", [self.cells.name]),
+            )
+
     def looks_grouped(self) -> bool:
         """Whether it has 950 beside 1.000: who drops the zeros of 950.000 would write 1."""
         grouped = [text for text in self.present if "." in text or "," in text]
@@ -85,18 +98,24 @@ class _Column:
         return numbers
 
 
-def _plain(text: str) -> str:
-    """Rewrite typographic digits, spaces and minus signs, and the minus of accountants."""
+def _plain(text: str) -> tuple[str, str]:
+    """Rewrite typographic characters and the minus of accountants, and set a currency apart."""
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).replace("\u2212", "-").replace("\u2013", "-")
+    text, currency = split_currency(text)
     if text.endswith("-"):
-        return "-" + text[:-1]
-    return "-" + text[1:-1] if text.startswith("(") and text.endswith(")") else text
+        return "-" + text[:-1], currency
+    return "-" + text[1:-1] if text.startswith("(") and text.endswith(")") else text, currency
+
+
+def currency_of(text: str) -> str:
+    """Return the sign or code of the currency in an amount, or else nothing."""
+    return _plain(text)[1]
 
 
 def is_number(text: str) -> bool:
     """Whether `text` is a number under either decimal mark."""
-    return any(syntax.fullmatch(_plain(text)) for syntax in _SYNTAX.values())
+    return any(syntax.fullmatch(_plain(text)[0]) for syntax in _SYNTAX.values())
 
 
 def parse_numbers(
@@ -112,7 +131,9 @@ def parse_numbers(
     for column in columns.values():
         if not column.marks:
             column.check_is_text()
-        elif decimal and decimal not in column.marks:
+            continue
+        column.check_one_currency()
+        if decimal and decimal not in column.marks:
             wrong = [t is not None and not _SYNTAX[decimal].fullmatch(t) for t in column.texts]
             raise TableError(
                 f"{column.first(wrong)}, is no number with the decimal mark {decimal!r}.",

@@ -6,17 +6,14 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Literal
 
-import numpy as np
 import pandas as pd
 
 from skprob._runtime.problems import TableError, listing, quote
 from skprob.io import _sources
 from skprob.io._archives import is_archive, read_members
 from skprob.io._cells import read_cells
-from skprob.io._options import Options
-from skprob.io._stamps import DATE_ORDERS
+from skprob.io._options import Options, check_options
 from skprob.io._values import read_values
-from skprob.io._zones import REPEATED_HOUR, get_zone
 
 
 def read_table(
@@ -114,22 +111,14 @@ def read_table(
     2024-03-31 03:00:00+02:00       NaN
     >>> folder.cleanup()
     """
-    _check_choice("date_order", date_order, DATE_ORDERS)
-    _check_choice("repeated_hour", repeated_hour, REPEATED_HOUR)
-    _check_choice("decimal", decimal, (".", ","))
-    if separator is not None and (len(separator) != 1 or separator in '"\r\n'):
-        raise ValueError(f"separator must be one character, such as ';', got {separator!r}.")
-    names = None if time is None else [] if time is False else _as_list(time)
-    if names is not None and time is not False and not 1 <= len(names) <= 5:
-        raise ValueError(f"time must name between one and five columns, got {time!r}.")
-    options = Options(
-        time=names,
-        zone=None if timezone is None else get_zone(timezone),
+    options = check_options(
+        time=time,
+        timezone=timezone,
         date_order=date_order,
         repeated_hour=repeated_hour,
         decimal=decimal,
-        missing=None if missing is None else _as_list(missing),
-        text_columns=_as_list(text_columns),
+        missing=missing,
+        text_columns=text_columns,
         separator=separator,
         encoding=encoding,
         sheet=sheet,
@@ -142,15 +131,6 @@ def read_table(
         f"{path} does not fit into memory. Split the file by month or by site, export fewer "
         "columns, or save it as Parquet, which takes the least memory to read."
     )
-
-
-def _check_choice(option: str, value: str | None, choices: tuple[str, ...]) -> None:
-    if value is not None and value not in choices:
-        raise ValueError(f"{option} must be one of {choices}, got {value!r}.")
-
-
-def _as_list(values: object) -> list[str]:
-    return [str(value) for value in np.array(values, object).ravel()]
 
 
 def _read_file(path: Path, member: str | None, options: Options) -> pd.DataFrame:

@@ -5,6 +5,7 @@ import io
 import re
 
 from skprob._runtime.problems import TableError, quote
+from skprob.io._numbers import currency_of
 from skprob.io._sources import check_size
 from skprob.io._stamps import is_stamp
 
@@ -67,7 +68,7 @@ def _check_quotes(record: list[str], line: int, separator: str) -> None:
 
 
 def is_value(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell)) or is_stamp(cell)
+    return bool(_NUMBER.fullmatch(cell)) or is_stamp(cell) or bool(currency_of(cell))
 
 
 def is_comment(row: list[str]) -> bool:

@@ -26,6 +26,11 @@ from skprob.io._time_columns import (
 
 def read_values(cells: Cells, options: Options) -> pd.DataFrame:
     """Return the table that `read_table` promises."""
+    return read_with_ends(cells, options)[0]
+
+
+def read_with_ends(cells: Cells, options: Options) -> tuple[pd.DataFrame, bool]:
+    """Return the table, and whether the file says that its times are the ends of periods."""
     frame = cells.frame
     if frame.empty:
         raise TableError(f"The file has the columns {listing(frame)}, but no rows of data.")
@@ -70,12 +75,12 @@ def read_values(cells: Cells, options: Options) -> pd.DataFrame:
         table.columns = pd.Index([unescape(name) for name in table.columns.tolist()])
 
     if readings is None:
-        return table.reset_index(drop=True)
+        return table.reset_index(drop=True), False
     times = clocks.place(readings, time_columns, table).as_unit("ns")
     if times.tz is None:
         warn_if_local(times)
     table.index = times.rename("time")
-    return table[times.notna()] if times.hasnans else table
+    return table[times.notna()] if times.hasnans else table, readings.are_ends
 
 
 def _is_never(column: pd.Series) -> np.ndarray:
