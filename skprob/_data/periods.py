@@ -82,18 +82,23 @@ def floor_to(times: pd.DatetimeIndex, step: pd.Timedelta) -> pd.DatetimeIndex:
     return times - (on_the_clock - on_the_clock.floor(step))
 
 
-def mean_over(values: Any, given: Periods, wanted: Periods) -> NDArray:
-    """The mean over each `wanted` period of `values`, which have a row for each `given` one.
-
-    It is NaN unless the whole period has values: a part of it never stands for all.
-    """
+def overlaps(given: Periods, wanted: Periods) -> csr_array:
+    """``(n_wanted, n_given)``: the share of each `wanted` period that each `given` one fills."""
     starts, ends, opens, closes = map(to_seconds, (*given, *wanted))
     first = np.searchsorted(ends, opens, side="right")
     counts = np.maximum(np.searchsorted(starts, closes) - first, 0)
     row = np.repeat(np.arange(len(opens)), counts)
     part = first[row] + np.arange(len(row)) - (np.cumsum(counts) - counts)[row]
     overlap = np.minimum(ends[part], closes[row]) - np.maximum(starts[part], opens[row])
-    shares = csr_array((overlap / (closes - opens)[row], (row, part)), (len(opens), len(starts)))
+    return csr_array((overlap / (closes - opens)[row], (row, part)), (len(opens), len(starts)))
+
+
+def mean_over(values: Any, given: Periods, wanted: Periods) -> NDArray:
+    """The mean over each `wanted` period of `values`, which have a row for each `given` one.
+
+    It is NaN unless the whole period has values: a part of it never stands for all.
+    """
+    shares = overlaps(given, wanted)
     means = shares @ np.asarray(values, dtype=np.float64)
-    means[np.bincount(row, overlap, len(opens)) < closes - opens - 0.5] = np.nan
+    means[(1 - shares.sum(axis=1)) * wanted.hours * HOUR > 0.5] = np.nan
     return means

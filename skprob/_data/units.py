@@ -9,7 +9,18 @@ _MEGA = {"k": 1e-3, "M": 1.0}
 _UNIT = re.compile(r"(?<![a-z])([km]w)[ ·*]?(h(?![a-z])(?:\s*/\s*h(?![a-z]))?)?(?![a-z])")
 _STAMP_WORDS = {
     "start": {"start", "starting", "begin", "beginning", "from", "von", "beginn", "anfang"},
-    "end": {"end", "ending", "to", "until", "bis", "ende"},
+    "end": {
+        "end",
+        "ending",
+        "to",
+        "until",
+        "bis",
+        "ende",
+        "he",
+        "hourending",
+        "periodend",
+        "endtime",
+    },
 }
 
 
@@ -41,7 +52,15 @@ def unit_in(header: Any) -> str | None:
 
 def stamp_in(header: Any) -> str | None:
     """Which end of a period a time column's name states, as ``Interval ending`` does."""
-    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(header)).lower()
-    words = set(re.findall(r"[a-z]+", text))
-    found = [stamp for stamp, known in _STAMP_WORDS.items() if words & known]
+    found = _stamps_named(header)
     return found[0] if len(found) == 1 else None
+
+
+def may_state_stamp(text: str) -> bool:
+    """Whether a text has any word that `stamp_in` looks for."""
+    return bool(_stamps_named(text))
+
+
+def _stamps_named(text: Any) -> list[str]:
+    words = set(re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(text)).lower()))
+    return [stamp for stamp, known in _STAMP_WORDS.items() if words & known]

@@ -21,6 +21,7 @@ from skprob._desk.files import (
     stamp_step,
 )
 from skprob._desk.labels import column_of, is_numeric, label, matched, select
+from skprob._desk.metering import in_one_step, on_starts, stamp_of
 from skprob._desk.notes import tell, telling
 from skprob._desk.settings import Settings
 from skprob._runtime.problems import count, describe, quote
@@ -93,7 +94,9 @@ def read_meter(given: Any, settings: Settings, *, is_first: bool = False) -> Met
         pd.concat(each.tz_convert(zone) if zone else each for each in column)
         for column in zip(*((p.table, p.power, p.farms) for p in parts), strict=True)
     )
-    return _distinct(Meter(name_of(sources, "the meter"), table, power.rename(target), farms))
+    meter = _distinct(Meter(name_of(sources, "the meter"), table, power.rename(target), farms))
+    meter.power = in_one_step(meter.power, meter.farms, meter.step, settings)
+    return meter
 
 
 def _read_one(source: Source, settings: Settings, is_first: bool) -> Meter:
@@ -116,7 +119,8 @@ def _read_one(source: Source, settings: Settings, is_first: bool) -> Meter:
         tell(f"{name}: left out {count(n_empty, 'row')} with no {quote(power.name)}.")
     meter = Meter(name, table, power, farms).take(power.notna().to_numpy())
     _refuse_mixed_series(meter, is_first)
-    return meter
+    stamp = stamp_of(source, table, reading, settings, is_first)
+    return Meter(name, *on_starts(meter.table, meter.power, meter.farms, stamp, settings))
 
 
 def _keys(meter: Meter) -> pd.DataFrame:

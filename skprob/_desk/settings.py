@@ -13,6 +13,7 @@ import pandas as pd
 
 from skprob._data.containers import as_pandas
 from skprob._data.time import duration_seconds
+from skprob._desk.market import Market, split_price_reading
 from skprob._runtime.pickling import VersionedPickle
 from skprob._runtime.problems import listing
 from skprob.io import read_table
@@ -51,6 +52,7 @@ class Settings(VersionedPickle):
     estimator: Any = None
     meter_reading: dict[str, Any] = field(default_factory=dict)
     weather_reading: dict[str, Any] = field(default_factory=dict)
+    market: Market = field(default_factory=Market)
 
     # What `fit` finds begins here.
     farms: list[str] = field(default_factory=lambda: [""])
@@ -79,6 +81,12 @@ class Settings(VersionedPickle):
     n_fitted: int = 0
     peaks: dict[str, float] = field(default_factory=dict)
     last_capacity: dict[str, float] = field(default_factory=dict)
+    stamp: str | None = None
+    """How the meter is stamped, if its rows are moved to the starts of their periods."""
+    header_stamp: str | None = None
+    """The end of a period at which the first meter's header says that it is stamped."""
+    prices: pd.DataFrame | None = None
+    """All that were learned. Only the bids need them, and no farm's model does."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(vars(Settings("")) | state)
@@ -96,9 +104,11 @@ class Settings(VersionedPickle):
             raise ValueError(
                 "This model is of one farm. Fit it with site=, or choose rows with where=."
             )
+        for_prices, reading = split_price_reading(reading)
         for_meter, for_weather = split_reading(reading, "weather")
         return replace(
             self,
+            market=replace(self.market, price_reading=self.market.price_reading | for_prices),
             target=target or self.target,
             site=site or self.site,
             where=as_conditions(where) or self.where,

@@ -47,6 +47,21 @@ def costs(text: str) -> list[float] | str:
     return values
 
 
+def non_negative(text: str) -> float:
+    """A number of 0 or more."""
+    if not number(text) >= 0:
+        raise ArgumentTypeError(f"{text!r} is not a number of 0 or more")
+    return float(text)
+
+
+def unit(text: str) -> str:
+    """A unit of power or energy, in any letter case."""
+    known = {name.lower(): name for name in ("kW", "MW", "kWh", "MWh")}
+    if text.lower() not in known:
+        raise ArgumentTypeError(f"{text!r} is not one of {', '.join(known.values())}")
+    return known[text.lower()]
+
+
 def positive_integer(text: str) -> int:
     """A count."""
     if not text.isdecimal() or not int(text):

@@ -62,6 +62,8 @@ def _add_history(parser: Parser) -> None:
     shared.add_columns(parser)
     shared.add_ceilings(parser)
     shared.add_job(parser)
+    shared.add_market(parser)
+    shared.add_prices(parser)
 
 
 def _fit(commands: Any) -> None:
@@ -103,6 +105,7 @@ def _update(commands: Any) -> None:
     shared.add_archive(parser, "the runs for those times: a file, a folder or a glob")
     shared.add_until(parser)
     shared.add_strict(parser)
+    shared.add_prices(parser, settling=False, bidding=False)
     shared.add_ceilings(parser, this_run=True)
     shared.add_workers(parser)
     shared.add_reading(parser, f"Those of fit are kept.\n{_OF_THE_METER}", twin="weather")
@@ -129,6 +132,8 @@ def _predict(commands: Any) -> None:
     shared.add_site(parser)
     shared.add_period(parser)
     shared.add_outputs(parser)
+    delivery = parser.add_argument_group("units and periods", "Those of fit are kept.")
+    shared.add_delivery(delivery, "--unit")
     shared.add_ceilings(parser, this_run=True)
     shared.add_workers(parser)
     shared.add_reading(parser, "The model remembers those of fit.", twin="weather", plain=False)
@@ -171,6 +176,15 @@ def _score(commands: Any) -> None:
     shared.add_report(parser)
     shared.add_strict(parser, "after a warning, end with status 1")
     parser.add_argument("--market-timezone", metavar="ZONE", help="of the report's days")
+    shared.add_market(parser, twin="forecast")
+    shared.add_prices(parser, bidding=False).add_argument(
+        "--bids",
+        type=Path,
+        nargs="+",
+        action="extend",
+        metavar="FILE",
+        help="what was sold; default: each forecast's column 'bid', or else its median",
+    )
     shared.add_reading(
         parser,
         "Each is for the meter file; its twin, such as --forecast-timezone, for the forecasts.",

@@ -34,6 +34,19 @@ READING: dict[str, dict[str, Any]] = {
     "sheet": {"metavar": "NAME", "help": "of a workbook that has several"},
     "member": {"metavar": "NAME", "help": "of a zip archive that has several tables"},
 }
+PRICE_READING: dict[str, dict[str, Any]] = {
+    "price_columns": {
+        "type": kinds.condition,
+        "nargs": "+",
+        "action": "extend",
+        "metavar": "PRICE=COLUMN",
+        "help": "such as day_ahead=spot imbalance=rebap",
+    },
+    "price_timezone": {"metavar": "ZONE", "help": "of times that state none"},
+    "price_stamp": {"choices": ("start", "end"), "help": "default: start"},
+    "price_auction": {"metavar": "NAME", "help": "of an export that has several"},
+    "price_area": {"metavar": "NAME", "help": "of an export that has several"},
+}
 
 
 def add_target(parser: ArgumentParser, *, required: bool = True) -> None:
@@ -138,6 +151,74 @@ def add_job(parser: ArgumentParser) -> None:
 def add_site(parser: Any) -> None:
     """Declare the column that makes a table a portfolio's."""
     parser.add_argument("--site", metavar="COLUMN", help="names the farm in a table of several")
+
+
+def add_market(parser: ArgumentParser, *, twin: str = "") -> None:
+    """Declare the meter's unit and stamp, and those of the forecasts to write or of the `twin`."""
+    group = parser.add_argument_group("units and periods", "A UNIT is kW, MW, kWh or MWh.")
+    for prefix, whose in {"--": "meter", f"--{twin}-": twin}.items():
+        if whose:
+            said = f"of the {whose}; default: what its header says"
+            group.add_argument(f"{prefix}unit", type=kinds.unit, metavar="UNIT", help=said)
+            group.add_argument(f"{prefix}stamp", choices=("start", "end"), help=said)
+    if twin:
+        group.add_argument(
+            "--period", type=kinds.span, metavar="DURATION", help="to score at, such as 1h"
+        )
+    else:
+        add_delivery(group)
+
+
+def add_delivery(group: Any, *other_flags: str) -> None:
+    """Declare the periods and the unit of the forecasts to write."""
+    group.add_argument(
+        "--period",
+        type=kinds.span,
+        metavar="DURATION",
+        help="the market's: 15min, 30min, 1h, or 1D for whole days; default: the meter's step",
+    )
+    group.add_argument(
+        "--market-unit",
+        *other_flags,
+        type=kinds.unit,
+        metavar="UNIT",
+        help="of the forecast and the bid, such as MWh; default: the meter's",
+    )
+
+
+def add_prices(parser: ArgumentParser, *, settling: bool = True, bidding: bool = True) -> Any:
+    """Declare files of prices, how imbalance is settled, and how to bid. Return their group."""
+    group = parser.add_argument_group("prices", "They are per MWh, and volumes in MWh a period.")
+    group.add_argument(
+        "--prices",
+        type=Path,
+        nargs="+",
+        action="extend",
+        metavar="FILE",
+        help="day-ahead and imbalance prices, in one file or several",
+    )
+    for name, settings in PRICE_READING.items():
+        group.add_argument(f"--{name.replace('_', '-')}", **settings)
+    amount: dict[str, Any] = {"type": kinds.non_negative, "metavar": "NUMBER"}
+    if settling:
+        group.add_argument(
+            "--settlement", choices=("single", "dual"), help="default: what the prices show"
+        )
+        group.add_argument(
+            "--price-effect", **amount, help="the imbalance price's fall for each MWh of surplus"
+        )
+    if bidding:
+        group.add_argument(
+            "--max-deviation", **amount, help="the furthest that a bid may lie from the median"
+        )
+        group.add_argument("--risk-aversion", **amount, help="draws bids to the median; default: 0")
+        group.add_argument(
+            "--price-delay",
+            type=kinds.span,
+            metavar="DURATION",
+            help="from a period's end until its prices are published; default: 1h",
+        )
+    return group
 
 
 def add_until(parser: ArgumentParser) -> None:

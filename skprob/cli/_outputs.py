@@ -18,7 +18,7 @@ from skprob.cli._console import Console, say
 from skprob.io import write_table
 from skprob.job import Forecast
 
-_INPUTS = "history weather model_file archive runs files sites capacity limit bid"
+_INPUTS = "history weather model_file archive runs files sites capacity limit bid bids prices"
 
 
 def check_requests(options: Namespace, *more_inputs: Any, tables: bool = True) -> None:

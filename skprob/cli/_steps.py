@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from skprob.cli._console import Console, say
-from skprob.cli._options import READING
+from skprob.cli._options import PRICE_READING, READING
 from skprob.cli._outputs import check_requests, forecast_table, write_forecast, write_rows
 from skprob.job import Job
 from skprob.report import Report
@@ -106,7 +106,7 @@ def _reading(options: Namespace) -> dict[str, Any]:
     return {
         name: list(filter(None, value)) if name.endswith("missing") else value
         for name, value in vars(options).items()
-        if value and re.sub("^(weather|forecast)_", "", name) in READING
+        if value and re.sub("^(weather|forecast)_", "", name) in READING | PRICE_READING
     }
 
 

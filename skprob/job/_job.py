@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from copy import deepcopy
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -14,7 +15,10 @@ from sklearn.exceptions import NotFittedError
 from skprob._data.validation import check_choice
 from skprob._desk.files import paths_in
 from skprob._desk.forecast import Forecast
+from skprob._desk.market import Market, split_price_reading
+from skprob._desk.metering import weather_on_starts
 from skprob._desk.notes import notes_table, noting, refuse_warnings, tell, telling
+from skprob._desk.prices import learn_prices, published_by
 from skprob._desk.settings import (
     Amount,
     Settings,
@@ -80,6 +84,20 @@ class Job(VersionedPickle):
     estimator : forecaster, pipeline or str, optional
         It learns from the wind features in place of the preset's. With a capacity, its target is
         a share from 0 to 1. A name of ``--model``, such as ``"analogs"``, stands for one.
+    unit : {"kW", "MW", "kWh", "MWh"}, optional
+        The meter's. By default what the target's name says, or else MW.
+    stamp : {"start", "end"}, optional
+        The end of its period at which the meter stamps a value. By default what its header says,
+        or else the start.
+    period, market_unit : optional
+        The forecast's periods, such as ``"15min"`` or ``"1D"``, and its unit. By default the
+        meter's. With prices or any of these four, a forecast is on the start of each period, and
+        its table states the start, the end and the unit. See the :doc:`guide </trading>`.
+    settlement, price_effect, max_deviation, risk_aversion : optional
+        Those of :class:`~skprob.decisions.Bidder`, for volumes in MWh a period. By default the
+        settlement is the one that the prices show.
+    price_delay : duration, default="1h"
+        How long after a period its prices are published, unless they have a column ``published``.
     until : timestamp, optional
         Fit on earlier measurements only.
     strict : bool, default=False
@@ -90,7 +108,9 @@ class Job(VersionedPickle):
         The address of a Dask cluster to work on. These last four are not saved.
     **reading
         Options of :func:`~skprob.io.read_table` for the meter, such as ``timezone``. Each has a
-        twin for the weather, such as ``weather_timezone``.
+        twin for the weather, such as ``weather_timezone``. Those of
+        :func:`~skprob.io.read_prices` are ``price_columns``, ``price_timezone``, ``price_stamp``,
+        ``price_auction`` and ``price_area``.
 
     Attributes
     ----------
@@ -133,6 +153,15 @@ class Job(VersionedPickle):
         issue_time: str | None = None,
         preset: str = "fast",
         estimator: Any = None,
+        unit: str | None = None,
+        stamp: str | None = None,
+        period: Any = None,
+        market_unit: str | None = None,
+        settlement: str | None = None,
+        price_effect: float = 0,
+        max_deviation: float | None = None,
+        risk_aversion: float = 0,
+        price_delay: Any = "1h",
         until: Any = None,
         strict: bool = False,
         jobs: int | None = None,
@@ -144,6 +173,19 @@ class Job(VersionedPickle):
             check_choice(estimator, "estimator", ["gbt", *MODELS])
         elif estimator is not None:
             check_forecaster(estimator)
+        price_reading, reading = split_price_reading(reading)
+        market = Market(
+            unit=unit,
+            stamp=stamp,
+            period=period,
+            market_unit=market_unit,
+            settlement=settlement,
+            price_effect=price_effect,
+            max_deviation=max_deviation,
+            risk_aversion=risk_aversion,
+            price_delay=price_delay,
+            price_reading=price_reading,
+        )
         meter_reading, weather_reading = split_reading(reading, "weather")
         settings = Settings(
             target,
@@ -163,6 +205,7 @@ class Job(VersionedPickle):
             estimator=estimator,
             meter_reading=meter_reading,
             weather_reading=weather_reading,
+            market=market,
         )
         if sites is not None:
             read_sites(sites, settings)
@@ -173,15 +216,25 @@ class Job(VersionedPickle):
         state = f"learned until {self.model_.learned_until_}" if self._is_fitted else "not fitted"
         return f"Job(target={self._settings.target!r}, {state})"
 
-    def fit(self, meter: Any, weather: Any = None, *, until: Any = None, now: Any = None) -> Self:
+    def fit(
+        self,
+        meter: Any,
+        weather: Any = None,
+        *,
+        prices: Any = None,
+        until: Any = None,
+        now: Any = None,
+    ) -> Self:
         """Learn from a history. Without `weather`, that is the meter's other columns.
 
         Measurements from `until` on are not learned. Nor are those stamped after `now`, which
-        is the present unless this is a replay.
+        is the present unless this is a replay. With `prices`, in any form that
+        :func:`~skprob.io.read_prices` reads, forecasts have a bid.
         """
-        settings = self._given.unfitted()
+        settings = self._unfitted(prices)
         with self._step() as held:
             history = first_meter(meter, settings, until or self.until, now)
+            settings.prices = learn_prices(prices, settings)
             feeds, unusable = read_archive(weather, history, settings)
             rows = first_rows(history, feeds, settings, unusable)
             _steps.tell_of_flags(rows, settings)
@@ -195,13 +248,14 @@ class Job(VersionedPickle):
         meter: Any,
         weather: Any = None,
         *,
+        prices: Any = None,
         until: Any = None,
         now: Any = None,
         capacity: Any = None,
         limit: Any = None,
         **files: Any,
     ) -> Self:
-        """Learn the measurements that are new or were corrected. It is safe to repeat.
+        """Learn the measurements and `prices` that are new or corrected. It is safe to repeat.
 
         `until` and `now` are those of `fit`. `capacity` and `limit` replace the job's own for
         this call, and so do ``target``, ``site``, ``where`` and the reading options in `files`.
@@ -218,9 +272,12 @@ class Job(VersionedPickle):
         settings = kept.for_other_files(**files)
         with self._step() as held:
             latest = later_meter(meter, settings, until, now)
+            kept.prices = learn_prices(prices, settings)
             if len(latest.power):
-                own = weather is None
-                feeds = own_weather(latest, settings)[0] if own else read_feeds(weather, settings)
+                if weather is None:
+                    feeds = own_weather(latest, settings)[0]
+                else:
+                    feeds = weather_on_starts(read_feeds(weather, settings), settings)
                 _steps.update(model, latest, feeds, settings, _amounts(capacity, limit))
             self._keep(kept, model, held)
         return self
@@ -232,6 +289,8 @@ class Job(VersionedPickle):
         day: Any = None,
         horizon: Any = None,
         now: Any = None,
+        period: Any = None,
+        market_unit: str | None = None,
         capacity: Any = None,
         limit: Any = None,
         **files: Any,
@@ -248,15 +307,20 @@ class Job(VersionedPickle):
             far as they reach and the model has learned to look.
         now : timestamp, optional
             The present, for a replay.
+        period, market_unit : optional
+            They replace the job's own for this call.
         capacity, limit, **files
             As in `update`.
         """
         self._check_fitted()
         settings = self._settings.for_other_files(**files)
+        settings.market = settings.market.delivered_in(period, market_unit)
+        settings.prices = published_by(now, settings)
         with self._step() as held:
-            asked = request(settings, read_feeds(weather, settings), day, horizon, now)
+            feeds = weather_on_starts(read_feeds(weather, settings), settings)
+            asked = request(settings, feeds, day, horizon, now)
             made = issue(self.model_, settings, asked, _amounts(capacity, limit))
-        forecast = Forecast(settings, [made], held)
+            forecast = Forecast(settings, [made], held)
         forecast._files = paths_in([weather, settings.capacity, settings.limit])
         return forecast
 
@@ -266,6 +330,7 @@ class Job(VersionedPickle):
         weather: Any,
         *,
         archive: Any = None,
+        prices: Any = None,
         day: Any = None,
         horizon: Any = None,
         now: Any = None,
@@ -276,11 +341,13 @@ class Job(VersionedPickle):
         Only the columns that `weather` has too are learned from. By default, the times to
         forecast are those of `weather` or, if that is an archive, those after the measurements.
         """
-        settings = self._given.unfitted()
+        settings = self._unfitted(prices)
         with self._step() as held:
             history = first_meter(meter, settings, self.until)
+            settings.prices = learn_prices(prices, settings)
             past, coming, unusable = _one_step.read_both(history, weather, archive, settings)
             rows = first_rows(history, past, settings, unusable)
+            coming = weather_on_starts(coming, settings)
             if is_open := day is None and horizon is None and now is None:
                 asked = _one_step.all_there_is(coming, past is coming, rows[1].index[-1], settings)
             else:
@@ -288,14 +355,16 @@ class Job(VersionedPickle):
             made = issue(_steps.fit(rows, settings), settings, asked, {})
             if is_open and settings.is_joined:
                 made = _one_step.rows_of_the_file(made, coming, weather, settings)
+            forecast = Forecast(replace(settings, prices=published_by(now, settings)), [made], held)
             self._keep(settings, made.model, held)
-        return Forecast(settings, [made], held)
+        return forecast
 
     def backtest(
         self,
         meter: Any,
         weather: Any = None,
         *,
+        prices: Any = None,
         start: Any = None,
         update: Any = None,
         step: Any = None,
@@ -307,8 +376,8 @@ class Job(VersionedPickle):
 
         Parameters
         ----------
-        meter, weather
-            As in `fit`.
+        meter, weather, prices
+            As in `fit`. Each bid knows only the prices that were published by its gate closure.
         start, end : timestamp, optional
             The first time to forecast, by default the middle day, and the first not to.
         update : duration, optional
@@ -322,19 +391,21 @@ class Job(VersionedPickle):
             From the last measurement that is known to the first time that is forecast. By default
             it reaches back past the cut-off: Wednesday's forecast knows Monday's power.
         """
-        settings = self._given.unfitted()
+        settings = self._unfitted(prices)
         timing = {"update": update, "step": step, "window": window, "gap": gap}
         with self._step() as held, telling() as told:
             history = first_meter(meter, settings, self.until)
+            all_prices = learn_prices(prices, settings)
             feeds, unusable = read_archive(weather, history, settings)
             stretches = _replay.plan(history, feeds, settings, start=start, end=end, **timing)
             results = _replay.replay(stretches, history, feeds, settings, unusable)
-        settings = results[-1].settings
-        forecast = Forecast(settings, [made for each in results for made in each.issues], held)
-        forecast.climatology = Forecast(settings, [each.baseline for each in results], {})
+            settings = results[-1].settings
+            issues = [made for each in results for made in each.issues]
+            forecast = Forecast(replace(settings, prices=all_prices), issues, held)
+            forecast.climatology = Forecast(settings, [each.baseline for each in results], {})
         forecast._told, forecast._files = (
             told,
-            paths_in([meter, weather, settings.capacity, settings.limit]),
+            paths_in([meter, weather, prices, settings.capacity, settings.limit]),
         )
         return forecast
 
@@ -383,6 +454,11 @@ class Job(VersionedPickle):
     @property
     def _is_fitted(self) -> bool:
         return hasattr(self, "model_")
+
+    def _unfitted(self, prices: Any) -> Settings:
+        settings = self._given.unfitted()
+        settings.market.has_prices = prices is not None
+        return settings
 
     def _check_fitted(self) -> None:
         if not self._is_fitted:
