@@ -276,8 +276,7 @@ def _training_order(model: Any, X: Any) -> np.ndarray | None:
 
 def inputs_for(model: Any, X: Any) -> Any:
     """`X`, less its columns of times if the model's first step takes numbers alone."""
-    table = as_pandas(X)
-    if not time_columns(table) or _may_read_times(model):
+    if _may_read_times(model) or not time_columns(table := as_pandas(X)):
         return X
     return without_times(table, model)
 
@@ -285,7 +284,7 @@ def inputs_for(model: Any, X: Any) -> Any:
 def _may_read_times(model: Any) -> bool:
     if isinstance(model, Pipeline):
         steps = [step for _, step in model.steps if step is not None and step != "passthrough"]
-        return _may_read_times(steps[0])
+        return not steps or _may_read_times(steps[0])
     if isinstance(model, ColumnTransformer | FunctionTransformer):
         return True
     if type(model).__module__.partition(".")[0] not in _LIBRARIES_OF_NUMBERS:

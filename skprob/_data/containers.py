@@ -8,7 +8,11 @@ import pandas as pd
 
 def as_pandas(data: Any) -> Any:
     """A table or column of polars or pyarrow as one of pandas; anything else unchanged."""
+    if isinstance(data, pd.DataFrame | pd.Series):  # They are slow to deny an attribute.
+        return data
     library = type(data).__module__.partition(".")[0]
+    if library == "polars" and hasattr(data, "collect"):
+        data = data.collect()
     is_table = hasattr(data, "columns") or library in ("polars", "pyarrow")
     return data.to_pandas() if is_table and hasattr(data, "to_pandas") else data
 

@@ -139,7 +139,7 @@ def as_polars(table):
         ),
         pytest.param(lambda _: (POWER[:"2023-10-08"], RUNS[::-1]), id="series"),
         pytest.param(lambda _: (pd.read_csv("meter.csv"), pd.read_csv("runs.csv")), id="text"),
-        pytest.param(lambda _: (as_polars(METER), as_polars(RUNS)), id="polars"),
+        pytest.param(lambda _: (as_polars(METER).lazy(), as_polars(RUNS)), id="polars"),
     ],
 )
 def test_each_form_of_input_gives_the_same_table(plain, sources, tmp_path):

@@ -15,6 +15,7 @@ from skprob._data.tables._table import (
     Column,
     Table,
     as_table,
+    check_columns,
     check_table,
     parts_of,
     row_index,

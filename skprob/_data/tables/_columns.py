@@ -39,7 +39,7 @@ def column_as_floats(column: pd.Series, name: Column) -> FloatArray:
 
 def column_names(X: Table) -> list[Column]:
     """The columns' names, or their positions for an array."""
-    return list(X.columns) if isinstance(X, pd.DataFrame) else list(range(X.shape[1]))
+    return X.columns.tolist() if isinstance(X, pd.DataFrame) else list(range(X.shape[1]))
 
 
 def column_positions(X: Table, columns: Column | Iterable[Column], parameter: str) -> list[int]:

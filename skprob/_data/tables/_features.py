@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from pandas.api import types
-from sklearn.utils.validation import validate_data
 
 from skprob._data.experience import check_experience
 from skprob._data.tables._columns import column_as_floats, column_names, take_columns, without_times
-from skprob._data.tables._table import Table, as_table
+from skprob._data.tables._table import Table, as_table, check_columns
 from skprob._data.validation import FloatArray, IntArray, as_floats
 
 
@@ -23,7 +22,7 @@ def check_features(
     Later rows give a warning if they are unlike those of `reset` that had positive `weights`.
     """
     table = as_table(without_times(as_table(X), None if reset else estimator))
-    validate_data(estimator, table, reset=reset, skip_check_array=True)
+    check_columns(estimator, table, reset=reset)
     if reset:
         estimator.categories_ = _find_categories(table)
     features = _encode(table, estimator.categories_, allow_unseen=allow_nan)

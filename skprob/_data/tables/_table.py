@@ -11,7 +11,7 @@ from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
 from skprob._data.containers import as_pandas
-from skprob._data.keys import keyed, keys_of
+from skprob._data.keys import facts_of, keyed, keys_of
 from skprob._data.time import find_keys, time_columns
 from skprob._data.validation import as_floats
 
@@ -73,8 +73,15 @@ def check_table(estimator: Any, X: Any, *, reset: bool) -> Table:
     The times of the estimator's `time` reach whatever is fitted on the result.
     """
     table = as_table(X)
-    validate_data(estimator, table, reset=reset, skip_check_array=True)
+    check_columns(estimator, table, reset=reset)
     return with_times(table, estimator, getattr(estimator, "time", None))
+
+
+def check_columns(estimator: Any, table: Table, *, reset: bool) -> None:
+    """scikit-learn's check of the names, which each layer of a model skips if they are the same."""
+    known = None if reset else getattr(estimator, "feature_names_in_", None)
+    if known is None or not isinstance(table, pd.DataFrame) or table.columns.tolist() != [*known]:
+        validate_data(estimator, table, reset=reset, skip_check_array=True)
 
 
 def take_rows(data: Any, rows: Any) -> Any:
@@ -82,9 +89,11 @@ def take_rows(data: Any, rows: Any) -> Any:
     if data is None:
         return None
     data = as_pandas(data)
+    if keys := keys_of(data):
+        # As a plain table, which spares the search for the rows by their labels.
+        return keyed(pd.DataFrame(data).iloc[rows], keys.take(rows), facts_of(data))
     if isinstance(data, pd.DataFrame | pd.Series):
-        keys = keys_of(data)
-        return keyed(data.iloc[rows], keys and keys.take(rows))
+        return data.iloc[rows]
     return (data if isinstance(data, np.ma.MaskedArray) else np.asarray(data))[rows]
 
 
