@@ -7,6 +7,9 @@ from skprob.io._model_file import read_model_file as read_model_file
 from skprob.io._model_file import write_model_file as write_model_file
 from skprob.io._quantiles import read_quantiles
 from skprob.io._read import read_table
+from skprob.io._store import store_weather
+from skprob.io._store import stored_sites as stored_sites
+from skprob.io._store_layout import is_store as is_store
 from skprob.io._weather import read_weather
 from skprob.io._write import write_table
 
@@ -18,5 +21,6 @@ __all__ = [
     "read_table",
     "read_weather",
     "save_model",
+    "store_weather",
     "write_table",
 ]

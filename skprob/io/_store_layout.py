@@ -97,6 +97,6 @@ class Store:
         )
 
 
-def is_store(folder: str | os.PathLike[str]) -> bool:
-    """Whether `folder` was made by `store_weather`."""
-    return Path(folder, PRIVATE).is_dir()
+def is_store(source: object) -> bool:
+    """Whether `source` is a folder that was made by `store_weather`."""
+    return isinstance(source, str | os.PathLike) and Path(source, PRIVATE).expanduser().is_dir()

@@ -30,7 +30,7 @@ def read_needed(
 ) -> tuple[list[Result], Request]:
     """The result of each source that is needed, and the request without what they all lack."""
     stores = [(model, source.folder) for model, source in items if isinstance(source, Store)]
-    results: list[Result] = [read_store(item, request, window) for item in stores]
+    results: list[Result] = [r for item in stores if (r := read_store(item, request, window))]
     rest = [item for item in items if not isinstance(item[1], Store)]
     if window is not None:
         feeds: dict[str | None, list[Path]] = {}

@@ -30,8 +30,8 @@ SAME_PLACE_DEGREES = 1e-3
 
 def read_store(
     item: tuple[str | None, Path], request: Request, window: Window | None
-) -> Reading | RequestError:
-    """The rows of a store as one addition left it, whatever is added meanwhile."""
+) -> Reading | RequestError | None:
+    """The rows of a store as one addition left it, or None if it has none for the window."""
     model, store = item[0], Store(item[1])
     import_extra("pyarrow", "io")
     known: dict[Any, pa.Table] = {}
@@ -56,13 +56,14 @@ def _read_edition(
     request: Request,
     window: Window | None,
     known: dict[Any, pa.Table],
-) -> Reading:
+) -> Reading | None:
     _check_options(manifest, request)
     reading = Reading(str(store.folder), is_analysis=manifest.is_analysis)
     weather = [name for name, kind in manifest.columns.items() if kind == "number"]
+    weather = [name for name in weather if name != "lead_hours"]
     reading.offered = [*manifest.variables, *weather]
     aliased = {c for name in request.variables or () for c in manifest.variables.get(name, ())}
-    weather = [c for c in weather if c != "lead_hours" and (request.wants(c) or c in aliased)]
+    weather = [name for name in weather if request.wants(name) or name in aliased]
     columns = [key for key in KEYS if key in manifest.columns] + weather
     found = _find_sites(manifest, request, reading)
     reading.misses_sites = found == {}
@@ -86,11 +87,13 @@ def _read_edition(
         table = load(names)
     else:
         names, table = _load_window(manifest, window, load)
-    if len(table):
-        doubts = (text for name in names for text in manifest.parts[name].get("doubts", ()))
-        reading.doubts += [(text, ()) for text in dict.fromkeys(doubts)]
-        table = _on_the_clock(_named(table, manifest, found), request)
-        reading.table = table if model is None else table.assign(model=model)
+    if table.empty:
+        reading.misses_sites, reading.extents = True, ["no rows for them"]
+        return reading if window is None else None
+    doubts = (text for name in names for text in manifest.parts[name].get("doubts", ()))
+    reading.doubts += [(text, ()) for text in dict.fromkeys(doubts)]
+    table = _on_the_clock(_named(table, manifest, found), request)
+    reading.table = table if model is None else table.assign(model=model)
     return reading
 
 

@@ -1,0 +1,233 @@
+"""`store_weather`: the stages of an addition, in order."""
+
+import os
+import secrets
+import tempfile
+from pathlib import Path
+from typing import Any, Literal
+
+import pandas as pd
+
+from skprob._data.validation import check_choice
+from skprob._runtime import warnings as _warnings
+from skprob._runtime.optional import import_extra
+from skprob._runtime.problems import TableError, count, listing, warn
+from skprob.io._store._commit import changing, commit
+from skprob.io._store._intake import Intake, read_in_turn
+from skprob.io._store._ledger import Ledger, Source, is_gone, read_ledger, sort_out
+from skprob.io._store._parts import PartWriter
+from skprob.io._store._recipe import adopt_options, adopt_sites, plain_options, request_of
+from skprob.io._store._spill import Spill
+from skprob.io._store_layout import Manifest, Store
+from skprob.io._weather._files import list_sources
+from skprob.io._weather._request import Reading, RequestError
+from skprob.io._weather._stored import read_part, stored_label, to_frame
+
+
+def store_weather(
+    source: Any,
+    store: str | os.PathLike[str],
+    *,
+    sites: Any = None,
+    broken: Literal["raise", "warn"] = "warn",
+    n_jobs: int | None = None,
+    verbose: bool = False,
+    **options: Any,
+) -> pd.DataFrame:
+    """Add the new and changed weather files to a store, so that each is read only once.
+
+    A store is a folder of Parquet files with the weather at your sites. It is a source for
+    :func:`read_weather` and the daily job, and pandas, DuckDB and Spark read it directly. A call
+    adds all its files or none, and is safe to repeat. It needs the ``io`` extra. See the
+    :doc:`guide </store>`.
+
+    Parameters
+    ----------
+    source : path, xarray.Dataset, DataFrame, list or dict
+        As for :func:`read_weather`. A changed file replaces its runs. The runs of a file that was
+        deleted stay.
+    store : path
+        The store's folder, which is made if need be.
+    sites : tuple, str, list, dict or DataFrame, optional
+        As for :func:`read_weather`. The store remembers them. Sites that are new to it are added,
+        and the files of `source` are read again for them.
+    broken : {"warn", "raise"}, default="warn"
+        With ``"warn"``, a file that cannot be read is named, left out, and tried again when it
+        has changed. With ``"raise"``, nothing is added.
+    n_jobs : int, optional
+        How many files to read at once.
+    verbose : bool, default=False
+        Show a progress bar.
+    **options
+        Options of :func:`read_weather`, such as ``method``, ``variables`` and ``issue_time``. The
+        store remembers them.
+
+    Returns
+    -------
+    DataFrame
+        A row for each file, with its name in ``file`` and its ``status``, which is ``"added"``,
+        ``"changed"``, ``"unchanged"`` or ``"broken"``; the ``runs`` and ``rows`` that this call
+        took from it; and the ``problem`` of a broken one.
+
+    Raises
+    ------
+    TableError
+        If no file can be used, or two files disagree. The store is then left as it was.
+
+    See Also
+    --------
+    read_weather : Reads a store, or only some of its sites and days.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import pandas as pd
+    >>> from skprob.io import read_weather, store_weather
+    >>> run = pd.DataFrame({"issue_time": "2024-01-01", "step": [24, 25], "u100": [7.5, 8.0]})
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     print(store_weather(run, folder)[["status", "runs", "rows"]])
+    ...     print(read_weather(folder))
+      status  runs  rows
+    0  added     1     2
+      issue_time  lead_hours                time  u100
+    0 2024-01-01        24.0 2024-01-02 00:00:00   7.5
+    1 2024-01-01        25.0 2024-01-02 01:00:00   8.0
+    """
+    check_choice(broken, "broken", ("raise", "warn"))
+    given = plain_options(options)
+    import_extra("pyarrow", "io")
+    place = Store(Path(store).expanduser())
+    items = [item for item in list_sources(source) if not _is_itself(item[1], place)]
+    if not items:
+        raise ValueError(f"The source is the store {store} itself. Name the weather files first.")
+    with changing(place) as manifest, tempfile.TemporaryFile(dir=place.private) as file:
+        ledger = read_ledger(place, manifest)
+        is_first, columns, n_sites = not manifest.parts, manifest.columns, len(manifest.sites)
+        has_new_options, new_sites = adopt_options(manifest, given), adopt_sites(manifest, sites)
+        ledger.recipe += has_new_options or bool(new_sites)
+        request = request_of(manifest)
+        sources = sort_out(items, place, ledger, "%" in (request.issue_time or ""))
+        fresh = [source for source in sources if source.status in ("added", "changed")]
+
+        intake = Intake(manifest, request, Spill(file))
+        for one, result in read_in_turn(fresh, request, n_jobs, verbose):
+            entry = ledger.entries[one.number]
+            fault = intake.take(one, entry, result) if isinstance(result, Reading) else result
+            if isinstance(fault, RequestError):
+                raise fault
+            entry.problem = str(fault or "")
+            one.status = "broken" if fault else one.status
+        problems = [ledger.entries[one.number].problem for one in sources]
+        if any(problems) and (broken == "raise" or not manifest.columns):
+            raise TableError(next(filter(None, problems)))
+        unseen = [site[0] for site in manifest.sites[n_sites:] if site[0] not in intake.sites_seen]
+        if is_first:
+            _check_found(intake, unseen, broken)
+        overruled = []
+        if fresh or has_new_options or new_sites:
+            manifest.edition = secrets.token_hex(6)
+            overruled = _write_parts(place, ledger, intake, sources, manifest.columns != columns)
+            commit(place, manifest, ledger)
+        lacking = _runs_without(new_sites, place, manifest)
+    _tell(intake, [ledger.entries[one.number].problem for one in fresh], overruled)
+    _tell_of_sites(unseen if is_first else new_sites, lacking, intake)
+    rows = [(one.name, one.status, one.runs, one.rows) for one in sources]
+    return pd.DataFrame(rows, columns=["file", "status", "runs", "rows"]).assign(problem=problems)
+
+
+def stored_sites(store: str | os.PathLike[str]) -> list[Any] | None:
+    """The names of a store's sites, or None if its weather names none."""
+    manifest = Store(Path(store).expanduser()).read_manifest()
+    if manifest is None or not manifest.names_sites:
+        return None
+    return [site[0] for site in manifest.sites] or None
+
+
+def _is_itself(source: Any, store: Store) -> bool:
+    return isinstance(source, Store) and source.folder.resolve() == store.folder.resolve()
+
+
+def _check_found(intake: Intake, unseen: list[Any], broken: str) -> None:
+    """A slip in the first call would stay in the store for good."""
+    if unknown := [name for name in intake.request.variables or () if name not in intake.offered]:
+        raise TableError(
+            f"There is no variable {listing(unknown)}, but {listing(intake.offered, 60)}."
+        )
+    if not intake.manifest.columns:
+        raise TableError("All values of the variables are missing, so there is nothing to store.")
+    if unseen and broken == "raise":
+        raise TableError(_not_covered(unseen, intake))
+
+
+def _write_parts(
+    store: Store, ledger: Ledger, intake: Intake, sources: list[Source], has_new_columns: bool
+) -> list[str]:
+    """Write each part that changes, and return the files whose values gave way to newer ones."""
+    names = {source.number: source.name for source in sources}
+    entries, manifest = ledger.entries, intake.manifest
+
+    def name_of(number: int) -> str:
+        path = entries[number].path
+        return names.get(number) or (os.path.normpath(store.folder / path) if path else "a table")
+
+    def yields(number: int) -> bool:
+        return number not in names and is_gone(entries[number], store)
+
+    writer = PartWriter(store, manifest, name_of, yields)
+    intake.spill.flush()
+    # pandas and Spark take the columns of a folder from one of its files, so all must be alike.
+    for name in sorted({*intake.spill.offsets, *(manifest.parts if has_new_columns else ())}):
+        writer.rewrite(name, intake.spill.rows(name))
+    for number in writer.overruled:
+        entries[number].digest = entries[number].stamp = ""  # Given again, it is news again.
+    return [name_of(number) for number in sorted(writer.overruled) if entries[number].path]
+
+
+def _runs_without(sites: list[Any], store: Store, manifest: Manifest) -> dict[Any, list[str]]:
+    """For each of `sites` that lacks any, the stored runs that do not have it."""
+    lacking: dict[Any, list[str]] = {}
+    labels = {stored_label(manifest, name): name for name in sites}
+    for name, part in sorted(manifest.parts.items()) if sites else ():
+        keys = [key for key in ("model", "site", "issue_time") if key in manifest.columns]
+        rows = to_frame([read_part(store, name, part["edition"], keys, sorted(labels))])
+        held = rows.drop_duplicates()["site"].value_counts()
+        for label, site in labels.items():
+            if (n_lacking := len(part["spans"]) - held.get(label, 0)) > 0:
+                lacking.setdefault(site, []).extend([name] * n_lacking)
+    return lacking
+
+
+def _tell(intake: Intake, problems: list[str], overruled: list[str]) -> None:
+    if faults := list(filter(None, problems)):
+        causes = " ".join(fault.rstrip(".") + "." for fault in faults[:5])
+        warn(f"{len(faults)} of {len(problems)} new files were left out. {causes}")
+    for (statement, settings), names in intake.doubts.items():
+        others = f" and {len(names) - 1} more" if len(names) > 1 else ""
+        warn(f"{names[0]}{others}: {statement}", *settings)
+    if overruled:
+        warn(
+            f"New files have other values for the runs of {listing(overruled, 3)}, which can no "
+            "longer be found. The store now holds the new values."
+        )
+
+
+def _tell_of_sites(sites: list[Any], lacking: dict[Any, list[Any]], intake: Intake) -> None:
+    if unseen := [name for name in sites if name not in intake.sites_seen]:
+        _warnings.warn("absent site", _not_covered(unseen, intake))
+    if short := {name: parts for name, parts in lacking.items() if name not in unseen}:
+        days = sorted(day for parts in short.values() for day in parts)
+        noun = "run" if "issue_time" in intake.manifest.columns else "month"
+        _warnings.warn(
+            "short archive",
+            f"The store has no weather at {listing(short)} for "
+            f"{count(max(map(len, short.values())), noun)} from {days[0]} to {days[-1]}. It took "
+            "only the earlier sites from those files. If you still have them, add them again.",
+        )
+
+
+def _not_covered(sites: list[Any], intake: Intake) -> str:
+    held = "; and ".join(list(intake.extents)[:3])
+    return (
+        f"No file has weather at {listing(sites)}{f', but they hold {held}' if held else ''}. "
+        "Check the names and coordinates."
+    )

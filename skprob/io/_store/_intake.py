@@ -1,0 +1,132 @@
+"""Read the sources that are new to a store, a few at a time, and note what they hold."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import joblib
+import numpy as np
+import pandas as pd
+from tqdm import tqdm
+
+from skprob._runtime.parallel import run_tasks
+from skprob._runtime.problems import TableError, listing
+from skprob.io._store._ledger import Entry, Source
+from skprob.io._store._recipe import plain_label
+from skprob.io._store._spill import Spill, part_codes
+from skprob.io._store_layout import Manifest, Store
+from skprob.io._weather._files import read_source
+from skprob.io._weather._join import TURN
+from skprob.io._weather._keys import KEYS
+from skprob.io._weather._request import Reading, Request, RequestError
+from skprob.io._weather._stored import read_store
+
+_MOST_CELLS = 2**23
+
+
+def read_in_turn(
+    sources: list[Source], request: Request, n_jobs: int | None, verbose: bool
+) -> Iterator[tuple[Source, Reading | TableError]]:
+    """Each source with its rows. Only a few are in memory at a time."""
+    n_workers = joblib.effective_n_jobs(n_jobs)
+    done, size = 0, n_workers
+    with tqdm(total=len(sources), desc="Files", disable=not (verbose and sources)) as bar:
+        while batch := sources[done : done + size]:
+            results = run_tasks(partial(_read, request), [s.item for s in batch], n_jobs=n_jobs)
+            cells = max((r.table.size for r in results if isinstance(r, Reading)), default=0)
+            yield from zip(batch, results, strict=True)
+            bar.update(len(batch))
+            done += len(batch)
+            if n_workers > 1 and cells:
+                size = n_workers * int(np.clip(_MOST_CELLS // (cells * n_workers), 1, 8))
+
+
+def _read(request: Request, item: tuple[str | None, Any]) -> Reading | TableError:
+    if isinstance(item[1], Store):
+        return read_store((item[0], item[1].folder), request, None) or Reading()
+    return read_source(item, request)
+
+
+@dataclass
+class Intake:
+    """Takes in the rows of each source, and widens the manifest to hold them."""
+
+    manifest: Manifest
+    request: Request
+    spill: Spill
+    sites_seen: set[Any] = field(default_factory=set)
+    offered: dict[str, None] = field(default_factory=dict)
+    extents: dict[str, None] = field(default_factory=dict)
+    doubts: dict[tuple[str, tuple], list[str]] = field(default_factory=dict)
+
+    def take(self, source: Source, entry: Entry, reading: Reading) -> TableError | None:
+        """Take the rows of `reading`, or say why it is of no use."""
+        self.offered |= dict.fromkeys(reading.offered)
+        self.extents |= dict.fromkeys(filter(None, reading.extents))
+        table = reading.table
+        weather = [name for name in table if name not in KEYS and not name.startswith(TURN)]
+        weather = [name for name in weather if table[name].notna().any()]
+        if not weather:
+            if reading.misses_sites:
+                held = "; and ".join(dict.fromkeys(filter(None, reading.extents)))
+                return TableError(f"{reading.name} has none of the store's sites, but {held}.")
+            if self.request.variables is None:
+                held = listing(dict.fromkeys(reading.offered), 30) or "no variables"
+                return TableError(f"{reading.name} has no weather near the ground, but {held}.")
+            return None
+        table = table[[name for name in table if name in (*KEYS, *weather) or TURN in name]]
+        table = table.dropna(subset=["time"]).dropna(subset=weather, how="all")
+        self._widen(table, weather, reading)
+        self.spill.add(table, source.number)
+        entry.parts = sorted({*entry.parts, *map(str, np.unique(part_codes(table)))})
+        source.rows = len(table)
+        source.runs = table["issue_time"].nunique() if "issue_time" in table else 0
+        for statement, settings in dict(reading.doubts).items():
+            self.doubts.setdefault((statement, settings), []).append(reading.name)
+        return None
+
+    def _widen(self, table: pd.DataFrame, weather: list[str], reading: Reading) -> None:
+        manifest = self.manifest
+        clock = "time" if table["time"].dt.tz is None else "utc"
+        _check_alike(manifest.columns, table, clock, reading.name)
+        kinds = {key: clock for key in ("issue_time", "time") if key in table}
+        for key in set(KEYS[:3]) & set(table):
+            labels = [plain_label(label) for label in table[key].dropna().unique()]
+            if key == "site":
+                self._note_sites(labels)
+                labels = [site[0] for site in manifest.sites]
+            is_text = manifest.columns.get(key) == "text" or str in set(map(type, labels))
+            kinds[key] = "text" if is_text else "integer"
+        if "issue_time" in table:
+            kinds["lead_hours"] = "number"
+        kinds = manifest.columns | kinds | dict.fromkeys(weather, "number")
+        keys = [name for name in (*KEYS[:-1], "lead_hours", "time") if name in kinds]
+        manifest.columns = {name: kinds[name] for name in (*keys, *kinds)}
+        manifest.is_analysis &= reading.is_analysis
+        # What a file offers is each variable's own name, followed by the columns that it became.
+        alias = None
+        for name, following in zip(reading.offered, [*reading.offered[1:], None], strict=False):
+            if name not in weather or name == following:
+                alias = name
+            elif alias not in (None, name) and name not in manifest.variables.get(alias or "", ()):
+                manifest.variables.setdefault(alias or "", []).append(name)
+
+    def _note_sites(self, labels: list[Any]) -> None:
+        self.sites_seen.update(labels)
+        if self.manifest.takes_all_sites:
+            known = {str(site[0]) for site in self.manifest.sites}
+            self.manifest.sites += [[label] for label in labels if str(label) not in known]
+
+
+def _check_alike(columns: dict[str, str], table: pd.DataFrame, clock: str, name: str) -> None:
+    traits = {
+        "issue times": ("issue_time" in columns, "issue_time" in table),
+        "names of sites": ("site" in columns, "site" in table),
+        "names of weather models": ("model" in columns, "model" in table),
+        "a time zone": (columns.get("time") == "utc", clock == "utc"),
+    }
+    for trait, (stored, given) in traits.items():
+        if columns and stored != given:
+            one, other = (name, "the other weather") if given else ("The other weather", name)
+            raise RequestError(f"{one} has {trait}, but {other} has not. Store them apart.")
