@@ -5,6 +5,7 @@ from skprob.io._model_file import load_model, save_model
 from skprob.io._model_file import model_fingerprint as model_fingerprint
 from skprob.io._model_file import read_model_file as read_model_file
 from skprob.io._model_file import write_model_file as write_model_file
+from skprob.io._prices import read_prices
 from skprob.io._quantiles import read_quantiles
 from skprob.io._read import read_table
 from skprob.io._store import store_weather
@@ -17,6 +18,7 @@ __all__ = [
     "TableError",
     "TableWarning",
     "load_model",
+    "read_prices",
     "read_quantiles",
     "read_table",
     "read_weather",
