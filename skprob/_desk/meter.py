@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skprob._data.containers import as_pandas
 from skprob._data.names import fold
 from skprob._data.validation import clip_to_bounds
 from skprob._desk.doubts import extent
@@ -66,6 +67,12 @@ class Meter:
     def before(self, moment: pd.Timestamp) -> "Meter":
         """The rows that are stamped earlier."""
         return self.take(self.power.index < moment)
+
+
+def has_no_rows(given: Any) -> bool:
+    """Whether this is None or an empty table, as a query gives when nothing is new."""
+    given = as_pandas(given)
+    return given is None or (isinstance(given, pd.DataFrame | pd.Series) and not len(given))
 
 
 def read_meter(given: Any, settings: Settings, *, is_first: bool = False) -> Meter:

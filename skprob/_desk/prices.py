@@ -8,7 +8,8 @@ import pandas as pd
 from skprob import io
 from skprob._data.periods import DAY, Periods
 from skprob._data.time import HOUR
-from skprob._desk.files import about, paths_in, period
+from skprob._desk.files import about, period
+from skprob._desk.meter import has_no_rows
 from skprob._desk.metering import check_stamps_known
 from skprob._desk.notes import tell
 from skprob._desk.settings import DEFAULT_CUTOFF, Settings
@@ -24,23 +25,14 @@ _SIDES = ["shortfall", "surplus"]
 
 def learn_prices(given: Any, settings: Settings) -> pd.DataFrame | None:
     """The job's prices with the `given` ones, which replace them, on the job's clock."""
-    if given is None:
+    if has_no_rows(given):
         return settings.prices
     check_stamps_known(settings)
-    reading = dict(settings.market.price_reading)
-    if "stamp" in reading:
-        reading["stamps"] = reading.pop("stamp")
-    if "columns" in reading:
-        reading["columns"] = dict(reading["columns"])
-    # The zone of a meter that states none is no more than a guess for another source's files.
-    guess = settings.meter_reading.get("timezone")
-    with about("" if paths_in(given) else "the prices", "price"):
-        new = io.read_prices(given, **reading)
-        if new.index.tz is None and guess:
-            tell(f"The prices state no zone, and are taken to be in the meter's, {guess}.")
-            new = io.read_prices(given, **reading | {"timezone": guess})
-    if new.empty:
-        return settings.prices
+    reading = settings.market.price_reading
+    new = _read(given, reading)
+    if new.index.tz is None and (guess := settings.meter_reading.get("timezone")):
+        tell(f"The prices state no zone, and are taken to be in the meter's, {guess}.")
+        new = _read(given, reading | {"timezone": guess})
     if new.index.tz is None and settings.zone:
         raise TableError("The prices state no time zone.", ("price_timezone", settings.zone))
     if new.index.tz is not None and not settings.zone:
@@ -48,8 +40,23 @@ def learn_prices(given: Any, settings: Settings) -> pd.DataFrame | None:
     tell(f"Read the prices of {count(len(new), 'period')}, {period(new.index)}.")
     prices = new if settings.prices is None else io.read_prices([settings.prices, new])
     prices = prices.tz_convert(settings.zone) if settings.zone else prices
+    if "imbalance" in prices and set(_SIDES) <= set(prices):  # a market may change its rules
+        prices = prices.fillna(dict.fromkeys(_SIDES, prices["imbalance"])).drop(columns="imbalance")
     bidder_for(prices, settings).fit(prices)  # which checks them
     return settings.prices if prices.equals(settings.prices) else prices
+
+
+def _read(given: Any, reading: dict[str, Any]) -> pd.DataFrame:
+    """`read_prices`, whose errors name the options of a job."""
+    options = {"stamps" if name == "stamp" else name: value for name, value in reading.items()}
+    options["columns"] = dict(options.get("columns", ()))
+    try:
+        with about("the prices", "price"):
+            return io.read_prices(given, **options)
+    except TableError as error:
+        own = {"stamps": "price_stamp"} | {n: f"price_{n}" for n in ("columns", "area", "auction")}
+        settings = ((own.get(name, name), value) for name, value in error.settings)
+        raise TableError(error.statement, *settings) from error
 
 
 def bidder_for(prices: pd.DataFrame, settings: Settings) -> Bidder:

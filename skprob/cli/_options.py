@@ -44,8 +44,10 @@ PRICE_READING: dict[str, dict[str, Any]] = {
     },
     "price_timezone": {"metavar": "ZONE", "help": "of times that state none"},
     "price_stamp": {"choices": ("start", "end"), "help": "default: start"},
-    "price_auction": {"metavar": "NAME", "help": "of an export that has several"},
-    "price_area": {"metavar": "NAME", "help": "of an export that has several"},
+    "price_auction": {"type": kinds.positive_integer, "metavar": "N", "help": "default: 1"},
+    "price_area": {"metavar": "NAME", "help": "the bidding zone, if there are several"},
+    "price_date_order": READING["date_order"] | {"help": SUPPRESS},
+    "price_decimal": READING["decimal"] | {"help": SUPPRESS},
 }
 
 

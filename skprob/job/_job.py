@@ -16,6 +16,7 @@ from skprob._data.validation import check_choice
 from skprob._desk.files import paths_in
 from skprob._desk.forecast import Forecast
 from skprob._desk.market import Market, split_price_reading
+from skprob._desk.meter import has_no_rows
 from skprob._desk.metering import weather_on_starts
 from skprob._desk.notes import notes_table, noting, refuse_warnings, tell, telling
 from skprob._desk.prices import learn_prices, published_by
@@ -261,7 +262,7 @@ class Job(VersionedPickle):
         this call, and so do ``target``, ``site``, ``where`` and the reading options in `files`.
         """
         self._check_fitted()
-        if weather is None and not self._settings.is_joined:
+        if weather is None and not self._settings.is_joined and not has_no_rows(meter):
             raise ValueError(
                 "The model needs the runs for these measurements: pass weather='RUNS'."
             )
@@ -271,9 +272,9 @@ class Job(VersionedPickle):
         )
         settings = kept.for_other_files(**files)
         with self._step() as held:
-            latest = later_meter(meter, settings, until, now)
+            latest = None if has_no_rows(meter) else later_meter(meter, settings, until, now)
             kept.prices = learn_prices(prices, settings)
-            if len(latest.power):
+            if latest is not None and len(latest.power):
                 if weather is None:
                     feeds = own_weather(latest, settings)[0]
                 else:

@@ -1,6 +1,5 @@
 """A backtest: the job's own steps, each with no more than it would have known on its day."""
 
-import re
 import sys
 from collections import Counter
 from copy import deepcopy
@@ -11,16 +10,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from skprob._data.validation import TAILED_PERCENTILES
+from skprob._data.time import is_number
 from skprob._desk.forecast import Issue
 from skprob._desk.labels import farms_of
 from skprob._desk.meter import Meter
 from skprob._desk.notes import tell, telling
-from skprob._desk.settings import Settings
+from skprob._desk.settings import Settings, span
 from skprob._runtime.parallel import run_tasks
 from skprob._runtime.problems import count
 from skprob._runtime.warnings import held_warnings, warn
 from skprob.distributions import Distribution, Quantiles
+from skprob.forecasters import Climatology
 from skprob.job import _steps
 from skprob.job._coming import Request, issue, periods
 from skprob.job._history import describe_step, first_rows
@@ -67,12 +67,12 @@ def plan(meter: Meter, feeds: Feeds, settings: Settings, **origins: Any) -> list
     elif not has_runs and settings.is_joined:
         times = measured[measured.isin(weather)]
 
-    update, n_days = origins["update"], (measured[-1] - start + settings.step) / _DAY
-    step = origins["step"] or f"{max(ceil(n_days + 1 if update else n_days / 4), 1)}D"
+    update, n_days = _in_days(origins["update"]), (measured[-1] - start + settings.step) / _DAY
+    step = _in_days(origins["step"]) or f"{max(ceil(n_days + 1 if update else n_days / 4), 1)}D"
     gap = settings.cutoff if has_runs else "0h"
     if is_daily:
         # Wednesday's forecast is due on Tuesday, and knows Monday's power.
-        in_days = not re.search("h|min|s", f"{step}{update or ''}")
+        in_days = not any(_length(each) % _DAY for each in (step, update))
         gap = "1D" if in_days and start == start.normalize() else "2D"
     shared = {"start": start, "gap": origins["gap"] or gap, "end": origins["end"]}
     table = pd.DataFrame(index=times)
@@ -90,6 +90,22 @@ def plan(meter: Meter, feeds: Feeds, settings: Settings, **origins: Any) -> list
         forecasts = [(times[row], times[own.to_numpy()]) for (row, _), own in groups]
         stretches.append(Stretch(times[train.min()], forecasts))
     return stretches
+
+
+def _length(interval: Any) -> pd.Timedelta:
+    """Nothing for no interval, and for one of the calendar, such as a month."""
+    try:
+        return span(interval, "step")
+    except (TypeError, ValueError):
+        return 0 * _DAY
+
+
+def _in_days(interval: Any) -> Any:
+    """Whole days, however they are spelt, as days of the calendar. True stands for one."""
+    if isinstance(interval, bool):
+        return "1D" if interval else None
+    n_days, rest = divmod(_length(interval), _DAY)
+    return f"{n_days}D" if n_days and not rest and not is_number(interval) else interval
 
 
 def replay(
@@ -143,13 +159,14 @@ def _climatology(X: pd.DataFrame, y: pd.Series, issues: list[Issue], settings: S
 
 def _past_shares(X: pd.DataFrame, y: pd.Series, coming: pd.DataFrame) -> Distribution:
     """Each farm's own shares of its capacity, or those of all while it has none."""
-    is_scaled, levels = "capacity" in X, TAILED_PERCENTILES
+    is_scaled = "capacity" in X
     shares = y / X["capacity"].replace(0, np.nan).to_numpy() if is_scaled else y
     shares = shares.clip(0, 1 if is_scaled else None)
     by_farm = {farm: own.dropna() for farm, own in shares.groupby(farms_of(X).to_numpy())}
     codes, farms = pd.factorize(farms_of(coming))
     past = (own if len(own := by_farm.get(farm, shares[:0])) else shares.dropna() for farm in farms)
-    values = np.array([np.quantile(own, levels) for own in past])[codes]
-    forecast = Quantiles(values, levels, (0, 1 if is_scaled else None))
+    models = [Climatology().fit(np.zeros((len(own), 1)), own.to_numpy()) for own in past]
+    values = np.array([model.quantiles_ for model in models])[codes]
+    forecast = Quantiles(values, models[0].levels_, (0, 1 if is_scaled else None))
     forecast = forecast.scale(coming["capacity"].to_numpy()) if is_scaled else forecast
     return forecast.clip(upper=coming["limit"].to_numpy()) if "limit" in coming else forecast

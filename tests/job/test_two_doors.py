@@ -15,6 +15,7 @@ from sklearn.preprocessing import StandardScaler
 
 from skprob import AnalogEnsemble, ParametricForecaster, WindFarmForecaster, WindFeatures
 from skprob.cli._commands import build_parser
+from skprob.cli._options import PRICE_READING
 from skprob.io import read_table
 from skprob.job import Job
 from skprob.metrics import crps
@@ -177,10 +178,11 @@ def test_typing_the_defaults_changes_nothing(line, defaults):
 
 def test_each_flag_of_fit_is_a_keyword_of_the_job():
     flags = vars(build_parser().parse_args(f"{FIT} -o farm.skprob".split()))
-    not_settings = {"command", "history", "archive", "output", "notes"}
+    not_settings = {"command", "history", "archive", "prices", "output", "notes"}
     reading = {*signature(read_table).parameters}
     keywords = {*signature(Job).parameters, *reading, *(f"weather_{name}" for name in reading)}
-    assert flags.keys() - not_settings <= keywords
+    assert flags.keys() - not_settings <= keywords | PRICE_READING.keys()
+    Job("power", **dict.fromkeys(PRICE_READING))
 
 
 def test_the_accurate_preset_is_the_same_through_both_doors(plain):
