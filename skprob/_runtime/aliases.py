@@ -17,8 +17,10 @@ MOVED: dict[str, tuple[str, ...]] = {
     "skprob._time": ("skprob._data.time",),
     "skprob._warnings": ("skprob._runtime.warnings",),
     "skprob._winds": ("skprob._data.winds",),
+    "skprob.io._problems": ("skprob._runtime.problems",),
     "skprob.operation._journal": ("skprob._online.journal",),
     "skprob.operation._stored_table": ("skprob._online.stored_table",),
+    "skprob.preprocessing._winds": ("skprob._data.winds",),
 }
 
 
