@@ -1,4 +1,7 @@
-"""Pictures of forecasts and their scores. Drawing needs the ``plot`` extra."""
+"""Pictures of forecasts and their scores. Drawing needs the ``plot`` extra.
+
+Each function draws on `ax`, by default the axes of a new figure, and returns those axes.
+"""
 
 from skprob.plotting._calibration import (
     plot_band_depth_histogram,

@@ -11,13 +11,15 @@ from skprob._data.time import GAP, usual_step
 from skprob._runtime.optional import import_extra
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    from matplotlib.axes import Axes as Axes
+else:
+    Axes = Any  # Matplotlib is an extra, and is imported only to draw.
 
 # Matplotlib leaves out of a legend every label that begins with an underscore.
 _UNSEEN = "\N{ZERO WIDTH SPACE}"
 
 
-def get_axes(ax: "Axes | None", figsize: tuple[float, float] | None = None) -> "Axes":
+def get_axes(ax: Axes | None, figsize: tuple[float, float] | None = None) -> Axes:
     """Return `ax`, or else the axes of a new figure."""
     if ax is not None:
         return ax
@@ -30,7 +32,7 @@ def legend_label(text: object) -> str:
     return _UNSEEN * str(text).startswith("_") + plain(text)
 
 
-def make_legend(ax: "Axes", entries: dict[str, Any] | None = None, **style: Any) -> Any:
+def make_legend(ax: Axes, entries: dict[str, Any] | None = None, **style: Any) -> Any:
     """Add a legend that names each label once, however often the axes were drawn on."""
     if entries is None:
         handles, labels = ax.get_legend_handles_labels()
@@ -41,7 +43,7 @@ def make_legend(ax: "Axes", entries: dict[str, Any] | None = None, **style: Any)
     return legend
 
 
-def show_legend(ax: "Axes") -> "Axes":
+def show_legend(ax: Axes) -> Axes:
     """Add the usual legend."""
     make_legend(ax, fontsize="small")
     return ax
@@ -85,7 +87,7 @@ class RowAxis:
         """Put rows in the order of `x`, with a row of NaN at each gap."""
         return np.insert(np.asarray(values, dtype=float)[self._order], self._gaps, np.nan, axis=0)
 
-    def label(self, ax: "Axes") -> None:
+    def label(self, ax: Axes) -> None:
         """Set the label and the ticks of the x axis."""
         if isinstance(self.index, pd.DatetimeIndex):
             if len(self.x) == 1:  # Matplotlib would spread a single date over four years.
@@ -104,7 +106,7 @@ def is_lone(values: NDArray) -> NDArray:
     return drawn[1:-1] & ~drawn[:-2] & ~drawn[2:]
 
 
-def draw_along(ax: "Axes", labels: pd.Index, values: NDArray, **style: Any) -> list[Any]:
+def draw_along(ax: Axes, labels: pd.Index, values: NDArray, **style: Any) -> list[Any]:
     """Draw lines along times or numbers, in order and unbroken, or along any other labels."""
     if isinstance(labels, pd.PeriodIndex) or labels.dtype.kind in "Mmiuf":
         # Not broken at gaps: lead times often grow further apart.

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,10 +11,7 @@ from numpy.typing import ArrayLike
 from skprob import metrics
 from skprob._data.validation import Seed
 from skprob.distributions import Forecast, named_forecasts
-from skprob.plotting._axes import get_axes, legend_label, plain, show_legend
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from skprob.plotting._axes import Axes, get_axes, legend_label, plain, show_legend
 
 Forecasts: TypeAlias = Mapping[Any, Forecast] | Forecast
 
@@ -29,8 +26,8 @@ def plot_reliability(
     *,
     deviation: bool = False,
     confidence: float = 0.9,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes | None = None,
+) -> Axes:
     """Draw the share of observations below each quantile, with a consistency band.
 
     Parameters
@@ -45,11 +42,6 @@ def plot_reliability(
         How often a calibrated forecast stays in the band, at each level. The band allows for
         autocorrelation, which differs between forecasts: it is that of the first.
     ax : matplotlib.axes.Axes, optional
-        By default those of a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
 
     Examples
     --------
@@ -78,8 +70,8 @@ def plot_reliability(
 
 
 def plot_sharpness(
-    forecasts: Forecasts, nominal: ArrayLike | None = None, *, ax: "Axes | None" = None
-) -> "Axes":
+    forecasts: Forecasts, nominal: ArrayLike | None = None, *, ax: Axes | None = None
+) -> Axes:
     """Draw the mean width of the central intervals against the probability that they hold.
 
     Parameters
@@ -113,8 +105,8 @@ def plot_pit_histogram(
     n_bins: int = 10,
     *,
     confidence: float = 0.9,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes | None = None,
+) -> Axes:
     """Draw :func:`~skprob.metrics.pit_histogram`, scaled so that a calibrated forecast is at 1.
 
     Parameters
@@ -141,8 +133,8 @@ def plot_rank_histogram(
     *,
     confidence: float = 0.9,
     random_state: Seed = None,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes | None = None,
+) -> Axes:
     """Draw :func:`~skprob.metrics.rank_histogram`, scaled so that a calibrated ensemble is at 1.
 
     Parameters
@@ -172,8 +164,8 @@ def plot_band_depth_histogram(
     *,
     confidence: float = 0.9,
     random_state: Seed = None,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes | None = None,
+) -> Axes:
     """Draw :func:`~skprob.metrics.band_depth_histogram` of `Scenarios`, which says how to read it.
 
     The parameters are those of :func:`plot_rank_histogram`.
@@ -198,8 +190,8 @@ def _draw_histograms(
     n_bins: int | None,
     confidence: float,
     xlabel: str,
-    ax: "Axes | None",
-) -> "Axes":
+    ax: Axes | None,
+) -> Axes:
     heights = {}
     for name, forecast in named_forecasts(forecasts, y_true).items():
         table = count(y_true, forecast, n_bins, confidence=confidence)

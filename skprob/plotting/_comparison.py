@@ -1,17 +1,14 @@
 """Pictures that compare the scores of several forecasts."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from skprob.metrics import crps, evaluate, friedman_nemenyi
-from skprob.plotting._axes import draw_along, get_axes, legend_label, plain, show_legend
+from skprob.plotting._axes import Axes, draw_along, get_axes, legend_label, plain, show_legend
 from skprob.plotting._calibration import Forecasts
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _ACRONYMS = {"crps", "crign", "mae", "mase", "rmse", "sde"}
 
@@ -22,8 +19,8 @@ def plot_score_by(
     by: Any,
     *,
     score: Callable[..., float] = crps,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes | None = None,
+) -> Axes:
     """Draw each forecast's score by lead time, or by month, site or any other label.
 
     Parameters
@@ -60,8 +57,8 @@ def plot_critical_difference(
     *,
     confidence: float = 0.95,
     autocorrelated: bool | None = None,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes | None = None,
+) -> Axes:
     """Draw the models' mean ranks, each with a bar as long as the critical difference.
 
     Two models differ if their bars do not overlap and Friedman's test, in the title, rejects.

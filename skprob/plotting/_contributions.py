@@ -1,21 +1,18 @@
 """The picture of why a forecast is what it is."""
 
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.utils import check_scalar
 
-from skprob.plotting._axes import RowAxis, get_axes, legend_label, make_legend, plain
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from skprob.plotting._axes import Axes, RowAxis, get_axes, legend_label, make_legend, plain
 
 
 def plot_contributions(
-    contributions: pd.DataFrame | pd.Series, *, n_features: int = 8, ax: "Axes | None" = None
-) -> "Axes":
+    contributions: pd.DataFrame | pd.Series, *, n_features: int = 8, ax: Axes | None = None
+) -> Axes:
     """Show how much each feature adds to the baseline to give the point forecast.
 
     One row is drawn as a waterfall. Several are drawn along their index, with the features that
@@ -28,11 +25,6 @@ def plot_contributions(
     n_features : int, default=8
         The features that get their own colour or bar. The smaller ones are added up.
     ax : matplotlib.axes.Axes, optional
-        By default those of a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
 
     See Also
     --------
@@ -62,7 +54,7 @@ def plot_contributions(
     return _stacks(get_axes(ax, figsize=(10, 4)), effects, baseline, n_others > 1)
 
 
-def _waterfall(ax: "Axes", effects: pd.Series, baseline: float) -> "Axes":
+def _waterfall(ax: Axes, effects: pd.Series, baseline: float) -> Axes:
     places, ends = np.arange(len(effects)), baseline + effects.cumsum()
     colors = np.where(effects > 0, "C0", "C3").tolist()
     bars = ax.barh(places, effects, left=ends - effects, color=colors)
@@ -78,7 +70,7 @@ def _waterfall(ax: "Axes", effects: pd.Series, baseline: float) -> "Axes":
     return ax
 
 
-def _stacks(ax: "Axes", effects: pd.DataFrame, baseline: pd.Series, has_others: bool) -> "Axes":
+def _stacks(ax: Axes, effects: pd.DataFrame, baseline: pd.Series, has_others: bool) -> Axes:
     axis = RowAxis(effects.index, len(effects))
     parts, start = axis.arrange(effects), axis.arrange(baseline.to_frame())[:, 0]
     colors = [f"C{number}" for number in range(parts.shape[1] - has_others)] + ["lightgray"]

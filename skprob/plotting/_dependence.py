@@ -1,7 +1,7 @@
 """Pictures of a portfolio: its sites, and how their errors depend on each other."""
 
 from collections.abc import Hashable, Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,16 +12,13 @@ from skprob._data.validation import check_choice
 from skprob._numerics.correlation import exponential
 from skprob.base import final_estimator
 from skprob.copulas import GaussianCopula, StudentCopula
-from skprob.plotting._axes import get_axes, legend_label, plain, show_legend
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from skprob.plotting._axes import Axes, get_axes, legend_label, plain, show_legend
 
 _MOST_LABELS = 25
 _MOST_NUMBERS = 12
 
 
-def plot_correlation(model: Any, *, between: str | None = None, ax: "Axes | None" = None) -> "Axes":
+def plot_correlation(model: Any, *, between: str | None = None, ax: Axes | None = None) -> Axes:
     """Draw the correlation matrix of a fitted copula.
 
     Parameters
@@ -30,11 +27,6 @@ def plot_correlation(model: Any, *, between: str | None = None, ax: "Axes | None
     between : {"sites", "leads"}, optional
         Which matrix to draw where there are both; by default that of the sites.
     ax : matplotlib.axes.Axes, optional
-        By default those of a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
 
     Examples
     --------
@@ -61,8 +53,8 @@ def plot_correlation(model: Any, *, between: str | None = None, ax: "Axes | None
 
 
 def plot_correlation_by_distance(
-    model: Any, *, between: str | None = None, label: str | None = None, ax: "Axes | None" = None
-) -> "Axes":
+    model: Any, *, between: str | None = None, label: str | None = None, ax: Axes | None = None
+) -> Axes:
     """Draw each pair's sample correlation against its distance or lag, with the fitted curve.
 
     Parameters
@@ -74,11 +66,6 @@ def plot_correlation_by_distance(
     label : str, optional
         The model's name in the legend, to tell apart several on the same axes.
     ax : matplotlib.axes.Axes, optional
-        By default those of a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
 
     Examples
     --------
@@ -116,8 +103,8 @@ def plot_correlation_by_distance(
 
 
 def plot_sites(
-    sites: pd.DataFrame, references: Iterable[Hashable] | None = None, *, ax: "Axes | None" = None
-) -> "Axes":
+    sites: pd.DataFrame, references: Iterable[Hashable] | None = None, *, ax: Axes | None = None
+) -> Axes:
     """Draw a map of sites, with areas in proportion to capacity, and up to 25 names.
 
     Parameters
@@ -127,11 +114,6 @@ def plot_sites(
     references : list, optional
         The sites that have a meter, such as ``y.columns``. The others are drawn as targets.
     ax : matplotlib.axes.Axes, optional
-        By default those of a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
 
     Examples
     --------
@@ -165,7 +147,7 @@ def plot_sites(
     return ax if references is None else show_legend(ax)
 
 
-def _name_sites(ax: "Axes", names: pd.Index, east: np.ndarray, north: np.ndarray) -> None:
+def _name_sites(ax: Axes, names: pd.Index, east: np.ndarray, north: np.ndarray) -> None:
     """Write the names from north to south, each moved down until it is clear of the others."""
     ax.autoscale_view()
     ax.apply_aspect()

@@ -1,7 +1,7 @@
 """The fan chart."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,10 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from skprob._data.tables import row_index
 from skprob._data.validation import as_floats, check_same_order
 from skprob.distributions import Distribution
-from skprob.plotting._axes import RowAxis, get_axes, is_lone, legend_label, make_legend, plain
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from skprob.plotting._axes import Axes, RowAxis, get_axes, is_lone, legend_label, make_legend, plain
 
 
 def plot_fan(
@@ -23,8 +20,8 @@ def plot_fan(
     nominal: float | Sequence[float] = (0.5, 0.8, 0.9),
     color: str | None = None,
     label: str | None = None,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes | None = None,
+) -> Axes:
     """Draw a forecast's median and central intervals along its index.
 
     The rows are drawn in order of time, and nothing is drawn across a gap.
@@ -42,11 +39,6 @@ def plot_fan(
     label : str, optional
         The forecast's name in the legend, to tell apart several fans on the same axes.
     ax : matplotlib.axes.Axes, optional
-        By default those of a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
 
     See Also
     --------

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,10 +11,7 @@ from sklearn.utils import check_scalar
 
 from skprob._data.validation import check_same_order
 from skprob.distributions import Scenarios, check_observed, check_scenarios, named_forecasts
-from skprob.plotting._axes import draw_along, get_axes, legend_label, plain, show_legend
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from skprob.plotting._axes import Axes, draw_along, get_axes, legend_label, plain, show_legend
 
 
 def plot_scenarios(
@@ -24,8 +21,8 @@ def plot_scenarios(
     row: int = 0,
     n_scenarios: int = 20,
     times: ArrayLike | None = None,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes | None = None,
+) -> Axes:
     """Draw some of one row's scenarios as paths along its outputs, usually lead times.
 
     Outputs named ``(site, lead)`` give each site paths and a colour of its own. Outputs that are

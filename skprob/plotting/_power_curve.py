@@ -1,7 +1,7 @@
 """Measured power against the wind, with the measurements that were flagged."""
 
 from itertools import cycle
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,18 +10,15 @@ from skprob._data.containers import as_pandas
 from skprob._data.time import check_same_clock, row_times, time_columns
 from skprob._data.validation import FloatArray, as_floats, check_same_order
 from skprob._runtime.warnings import held_warnings
-from skprob.plotting._axes import get_axes, legend_label, make_legend, plain
+from skprob.plotting._axes import Axes, get_axes, legend_label, make_legend, plain
 from skprob.preprocessing import WindFeatures, flag_measurements
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _STYLES = (("#CC79A7", "X"), ("#0072B2", "s"), ("#D55E00", "v"), ("#009E73", "o"))
 
 
 def plot_power_curve(
-    power: Any, wind: Any, flags: Any = None, *, capacity: Any = None, ax: "Axes | None" = None
-) -> "Axes":
+    power: Any, wind: Any, flags: Any = None, *, capacity: Any = None, ax: Axes | None = None
+) -> Axes:
     """Draw power against wind speed, with a colour for each kind of bad measurement.
 
     A value far out of range is drawn at the edge, so that it does not squeeze the rest.

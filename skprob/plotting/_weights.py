@@ -1,6 +1,6 @@
 """The picture of an ensemble's weights."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,18 +8,15 @@ from numpy.typing import ArrayLike
 
 from skprob._data.validation import as_floats, check_probabilities, check_same_order
 from skprob._runtime.optional import import_extra
-from skprob.plotting._axes import RowAxis, get_axes, is_lone, legend_label, make_legend
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from skprob.plotting._axes import Axes, RowAxis, get_axes, is_lone, legend_label, make_legend
 
 _MAX_DISTINCT = 100
 _BINS = 20
 
 
 def plot_weights(
-    weights: pd.DataFrame, *, by: ArrayLike | None = None, ax: "Axes | None" = None
-) -> "Axes":
+    weights: pd.DataFrame, *, by: ArrayLike | None = None, ax: Axes | None = None
+) -> Axes:
     """Stack the weights of an ensemble's members over time, or against any other quantity.
 
     Members named ``"weather model/power model"`` get a hue for each weather model.
@@ -33,11 +30,6 @@ def plot_weights(
         drawn at each of its values, or in 20 bins of equal count if it has over 100. Rows where
         it is NaN are left out.
     ax : matplotlib.axes.Axes, optional
-        By default those of a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
 
     Examples
     --------
