@@ -50,15 +50,8 @@ class KDEForecaster(HistoryForecaster):
     n_neighbors : int, "crps" or "rule", default="crps"
         The bandwidth for the features, as a number of rows: given, the one up to 200 with the
         lowest CRPS on left-out rows, or the square root of the number of rows.
-    feature_weights : {"crps", "rrelieff"}, array-like, dict or None, default="crps"
+    feature_weights, circular, lead_time, lead_window
         As in :class:`AnalogEnsemble`.
-    circular : dict, optional
-        The period of each column that wraps round, such as ``{"direction": 360, "hour": 24}``.
-    lead_time : str or int, optional
-        The column of lead times. Neighbours then come from leads within `lead_window` or, if
-        there are none, from the nearest lead.
-    lead_window : float or duration, default=0
-        A number is in the unit of `lead_time`; for a duration, that unit must be hours.
     bounds : tuple of (float or None), optional
         The limits of the target, ``(0, capacity)`` for power.
 

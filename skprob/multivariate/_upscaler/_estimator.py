@@ -69,8 +69,6 @@ class CopulaUpscaler(ForecasterMixin, BaseEstimator):
         alike only at nearby targets. With False they keep the ranks of the weighted mean, as in
         the paper. Each target's distribution is the same either way, but with False the spread
         that calibration adds is common to all targets, and a total of many is too wide.
-    copula : Copula, optional
-        By default ``GaussianCopula()``.
     columns : dict, optional
         ``{reference: [columns of X]}``; by default all but those of `status`. A reference drops
         out of a row where all the features that it alone uses are NaN.
@@ -81,14 +79,8 @@ class CopulaUpscaler(ForecasterMixin, BaseEstimator):
         ``{site: column of X}`` with the capacity that is available in each row, for references
         and targets. It replaces that in `sites`, and is no feature. A reference that is shut
         down teaches nothing, but its forecast of the wind still serves the others.
-    n_scenarios : int, default=1000
-    cv : int, splitter, iterable of splits or "prefit", optional
-        The folds of the references' models, as in :class:`CopulaForecaster`.
-    random_state : int, RandomState or Generator, optional
-    n_jobs : int, optional
-        References fitted at once, through joblib.
-    verbose : bool, default=False
-        Show a progress bar.
+    copula, n_scenarios, cv, random_state, n_jobs, verbose
+        As in :class:`CopulaForecaster`, which forecasts the references.
 
     Attributes
     ----------
