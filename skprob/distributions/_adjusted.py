@@ -17,6 +17,7 @@ from skprob.distributions._base import (
     enclosing_bounds,
     scaled_bounds,
     times,
+    with_ends,
 )
 from skprob.distributions._rows import concat
 
@@ -24,9 +25,8 @@ from skprob.distributions._rows import concat
 class _Adjusted(Distribution):
     """Another distribution, changed row by row so that it lies from `lower` to `upper`."""
 
-    source: Distribution
-    lower: FloatArray
-    upper: FloatArray
+    def __init__(self, source: Distribution, lower: FloatArray, upper: FloatArray) -> None:
+        self.source, self.lower, self.upper, self.bounds = source, lower, upper, source.bounds
 
     @classmethod
     @abstractmethod
@@ -47,12 +47,6 @@ class _Adjusted(Distribution):
 
     def _support(self) -> tuple[FloatArray, FloatArray]:
         return self.lower, self.upper
-
-    def _with_ends(self, inside: FloatArray, y: FloatArray, strict: bool) -> FloatArray:
-        """The CDF, from its values between the limits."""
-        passes = np.greater if strict else np.greater_equal
-        lower, upper = self._limits
-        return np.where(passes(y, upper), 1.0, inside * passes(y, lower))
 
     def _summary(self) -> dict[str, Any]:
         return {"source": type(self.source).__name__, **super()._summary()}
@@ -84,8 +78,8 @@ class Scaled(_Adjusted):
     def __init__(
         self, source: Distribution, factor: FloatArray, lower: FloatArray, upper: FloatArray
     ) -> None:
-        self.source, self.factor, self.lower, self.upper = source, factor, lower, upper
-        self.bounds = source.bounds
+        super().__init__(source, lower, upper)
+        self.factor = factor
 
     @classmethod
     def _unchanged(cls, source: Distribution) -> Self:
@@ -127,7 +121,7 @@ class Scaled(_Adjusted):
         return self._forth(self.source._ppf(u))
 
     def _cdf(self, y: FloatArray, strict: bool) -> FloatArray:
-        return self._with_ends(self.source._cdf(self._back(y), strict), y, strict)
+        return with_ends(self.source._cdf(self._back(y), strict), y, *self._limits, strict=strict)
 
     def _pdf(self, y: FloatArray) -> FloatArray:
         lower, upper = self._limits
@@ -151,10 +145,6 @@ class Clipped(_Adjusted):
 
     _per_row = ("lower", "upper")
     _depth = 2
-
-    def __init__(self, source: Distribution, lower: FloatArray, upper: FloatArray) -> None:
-        self.source, self.lower, self.upper = source, lower, upper
-        self.bounds = source.bounds
 
     @classmethod
     def _unchanged(cls, source: Distribution) -> Self:
@@ -188,7 +178,7 @@ class Clipped(_Adjusted):
         return np.clip(self.source._ppf(u), *self._limits)
 
     def _cdf(self, y: FloatArray, strict: bool) -> FloatArray:
-        return self._with_ends(self.source._cdf(y, strict), y, strict)
+        return with_ends(self.source._cdf(y, strict), y, *self._limits, strict=strict)
 
     def _pdf(self, y: FloatArray) -> FloatArray:
         lower, upper = self._limits

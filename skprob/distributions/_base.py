@@ -257,16 +257,10 @@ class Distribution(Forecast):
         return result if given.ndim == 2 else result[:, 0]
 
     def _observed(self, y: Any) -> FloatArray:
-        """One finite observation a row, from a scalar, ``(n,)`` or a single column."""
-        check_same_order(y, self.index, "y")
-        observed = as_floats(y, "y")
-        if observed.shape not in ((), (len(self),), (len(self), 1)):
-            raise ValueError(
-                f"y has shape {observed.shape} and the forecast has shape ({len(self)},). "
-                "Give one observation for each row of the forecast."
-            )
+        """One finite observation a row."""
+        observed = self._for_each_row(y, "y")
         check_finite(observed, "y", "Select the measured rows: y[known] and forecast[known].")
-        return np.broadcast_to(observed.reshape(-1), len(self))
+        return observed
 
     def _summary(self) -> dict[str, Any]:
         return {"bounds": self.bounds} if np.isfinite(self.bounds).any() else {}
@@ -290,6 +284,12 @@ def times(values: FloatArray | float, factor: FloatArray) -> FloatArray:
     return np.where(factor > 0, values, 0.0) * factor
 
 
+def with_ends(inside: FloatArray, y: FloatArray, lower: Any, upper: Any, *, strict: bool) -> Any:
+    """The CDF at `y`, from its values between the limits."""
+    passes = np.greater if strict else np.greater_equal
+    return np.where(passes(y, upper), 1.0, inside * passes(y, lower))
+
+
 def same_in_all_rows(points: FloatArray) -> bool:
     """Whether `points` is one row broadcast to several, as the levels of `quantile` are."""
     return len(points) > 1 and points.strides[0] == 0
@@ -311,12 +311,17 @@ def per_row_parameters(**parameters: ArrayLike) -> list[FloatArray]:
     return [array.copy() for array in np.broadcast_arrays(*arrays)]
 
 
+def row_by_row(given: ArrayLike, name: str, shape: tuple[int, ...]) -> FloatArray:
+    """A view of `shape`, ``(n, m)``, of values that have it or that all rows share."""
+    array = as_floats(given, name)
+    if array.shape not in (shape, shape[1:]):
+        raise ValueError(f"{name} has shape {array.shape}; expected {shape} or {shape[1:]}.")
+    return np.broadcast_to(array, shape)
+
+
 def row_weights(weights: ArrayLike, shape: tuple[int, ...], present: Any = True) -> FloatArray:
     """Weights of `shape` from ``(m,)`` or ``(n, m)``; rows sum to 1 over what is `present`."""
-    given = as_floats(weights, "weights")
-    if given.shape not in (shape, shape[1:]):
-        raise ValueError(f"weights has shape {given.shape}; expected {shape} or {shape[1:]}.")
-    used = np.where(present, np.broadcast_to(given, shape), 0.0)
+    used = np.where(present, row_by_row(weights, "weights", shape), 0.0)
     check_finite(used, "weights", "Use 0 to leave a member out.")
     largest = used.max(axis=1, keepdims=True)
     if (used < 0).any() or not largest.all():

@@ -17,7 +17,7 @@ from skprob._data.validation import (
     widest_bounds,
 )
 from skprob._kernels.polylines import GAUSS, search
-from skprob.distributions._base import Distribution
+from skprob.distributions._base import Distribution, row_by_row, with_ends
 
 
 class Density(Distribution):
@@ -70,9 +70,10 @@ class Density(Distribution):
         heights = np.atleast_2d(as_floats(densities, "densities"))
         if heights.ndim != 2 or heights.shape[1] < 2:
             raise ValueError(f"densities needs two or more points a row; got {heights.shape}.")
-        check_finite(heights, "densities")
-        self.values = _per_row(values, "values", heights.shape)
-        self.masses = _per_row(masses, "masses", (len(heights), 2))
+        self.values = row_by_row(values, "values", heights.shape).copy()
+        self.masses = row_by_row(masses, "masses", (len(heights), 2)).copy()
+        for name, array in ("densities", heights), ("values", self.values), ("masses", self.masses):
+            check_finite(array, name)
         widths, rest = np.diff(self.values, axis=1), 1 - self.masses.sum(axis=1)
         if (widths < 0).any() or (self.values != self.values.clip(*self.bounds)).any():
             raise ValueError("values must not fall along a row, and must lie within the bounds.")
@@ -128,9 +129,8 @@ class Density(Distribution):
         return np.where((u > 1 - self.masses[:, 1:]) | (u == 1), self.values[:, -1:], inside)
 
     def _cdf(self, y: FloatArray, strict: bool) -> FloatArray:
-        passes = np.greater if strict else np.greater_equal
         inside = _climb(*self._at_points(y)[1]).clip(0, 1)
-        return np.where(passes(y, self.values[:, -1:]), 1, inside * passes(y, self.values[:, :1]))
+        return with_ends(inside, y, self.values[:, :1], self.values[:, -1:], strict=strict)
 
     def _pdf(self, y: FloatArray) -> FloatArray:
         *_, low, high, share = self._at_points(y)[1]
@@ -187,11 +187,3 @@ def _climb(foot: Any, width: Any, low: Any, high: Any, share: Any) -> FloatArray
 def _area_under_cdf(foot: Any, width: Any, low: Any, high: Any, share: Any) -> FloatArray:
     """The integral of `_climb` from the segment's start."""
     return width * share * (foot + width * share * (low / 2 + (high - low) * share / 6))
-
-
-def _per_row(given: ArrayLike, name: str, shape: tuple[int, ...]) -> FloatArray:
-    array = as_floats(given, name)
-    if array.shape not in (shape, shape[1:]):
-        raise ValueError(f"{name} has shape {array.shape}; expected {shape} or {shape[1:]}.")
-    check_finite(array, name)
-    return np.broadcast_to(array, shape).copy()

@@ -89,13 +89,13 @@ class Forecast(VersionedPickle, ABC):
         self.index = index if is_ready else pd.Index(as_pandas(index))
 
     def _for_each_row(self, given: Any, name: str) -> FloatArray:
-        """A copy of shape ``(n,)`` of a number or one value a row; None is NaN."""
+        """``(n,)`` from a number, one value a row or a single column; None is NaN."""
         check_same_order(given, self.index, name)
         values = as_floats(np.nan if given is None else given, name)
         if values.shape not in ((), (len(self),), (len(self), 1)):
             raise ValueError(
-                f"{name} has shape {values.shape} and the forecast has {len(self)} rows. Give a "
-                "number, or one value for each row."
+                f"{name} has shape {values.shape} and the forecast has shape ({len(self)},). "
+                "Give one value for each row of the forecast."
             )
         return np.broadcast_to(values.reshape(-1), len(self)).copy()
 

@@ -222,10 +222,8 @@ class Scenarios(Forecast):
         check_scalar(within, "within", Integral, min_val=1)
         signed = {"either": np.abs, "up": np.positive, "down": np.negative}
         check_choice(direction, "direction", signed)
-        chosen = [
-            self.names[i]
-            for i in output_positions(self.names, self.names if names is None else names)
-        ]
+        positions = output_positions(self.names, self.names if names is None else names)
+        chosen = [self.names[position] for position in positions]
         if len({name[0] for name in chosen if isinstance(name, tuple)}) > 1:
             raise ValueError(
                 "A ramp is along the leads of one site. Name the site with names=, or use "
