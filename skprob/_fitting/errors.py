@@ -9,11 +9,12 @@ from skprob.distributions import Quantiles, Samples
 
 # With fewer errors than this, the outer deciles rest on one or two values.
 MIN_ERRORS = 30
+WHOLE_RANGE = np.arange(201) / 200
 
 
 def error_levels(levels: ArrayLike | None) -> FloatArray:
     """The levels asked for, rising; by default 0 to 1 in steps of 0.005."""
-    return np.arange(201) / 200 if levels is None else np.sort(check_levels(levels))
+    return WHOLE_RANGE.copy() if levels is None else np.sort(check_levels(levels))
 
 
 def censoring(y: FloatArray, bounds: Bounds) -> FloatArray:

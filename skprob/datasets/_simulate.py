@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy.signal import lfilter
-from sklearn.metrics.pairwise import haversine_distances
 from sklearn.utils import Bunch, check_scalar
 
+from skprob._data.sites import EARTH_RADIUS, site_distances
 from skprob._data.validation import Seed, check_memory, check_rng
 from skprob.datasets._operation import draw_operation
 
-_EARTH_RADIUS = 6371.0  # km
 _CENTRE = (52.0, 10.0)  # Degrees north and east.
 _CUT_IN, _RATED = 2.7, 12.5  # m/s
 _PREVAILING = 2.5 + 1j  # Winds are complex numbers, u + iv, in m/s.
@@ -141,7 +140,7 @@ def make_wind_farms(
 
     rng = check_rng(random_state)
     sites = _scatter_sites(n_farms, area_km, capacity, rng)
-    distance = _EARTH_RADIUS * haversine_distances(np.radians(sites[["latitude", "longitude"]]))
+    distance = site_distances(sites)
     weather, errors = _Field(distance / _WEATHER_SIZE, rng), _Field(distance / correlation_km, rng)
 
     # Hour 0 comes before the first row: it is when the first run is issued.
@@ -236,7 +235,7 @@ class _Field:
 def _scatter_sites(
     n_farms: int, area_km: float, capacity: float | Sequence[float] | str, rng: np.random.Generator
 ) -> pd.DataFrame:
-    north, east = np.degrees(rng.uniform(-0.5, 0.5, (2, n_farms)) * area_km / _EARTH_RADIUS)
+    north, east = np.degrees(rng.uniform(-0.5, 0.5, (2, n_farms)) * area_km / EARTH_RADIUS)
     # Always drawn, so that the choice of capacity leaves the weather as it is.
     drawn = np.round(10 ** rng.uniform(1, 2, n_farms))
     sizes = drawn if isinstance(capacity, str) and capacity == "random" else np.asarray(capacity)

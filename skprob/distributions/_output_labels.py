@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skprob._data.tables import to_durations
 from skprob._data.time import ISSUE_NAMES, as_times, holds_times
 
 
@@ -29,9 +30,7 @@ def output_labels(names: list[Hashable], kind: str | None, index: Any, n_rows: i
         return pd.DataFrame({**labels, "site" if is_site else "output": tiled(names)})
 
     if len(levels) == 1 and holds_times(rows) and leads.dtype.kind in "iufm":
-        starts = as_times(rows, "The index")
-        if leads.dtype.kind != "m":
-            leads = pd.to_timedelta(np.rint(leads.to_numpy() * 3600).astype(np.int64), unit="s")
+        starts, leads = as_times(rows, "The index"), to_durations(leads)
         labels = {rows.name: starts} if rows.name in ISSUE_NAMES else {}
         labels["time"] = starts + leads
         # Rows that overlap in time are runs, whatever their index is called.

@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skprob._data.tables import check_table, row_index
 from skprob._data.validation import Bounds, check_levels, check_target, check_weights
+from skprob._fitting.errors import WHOLE_RANGE
 from skprob.base import ForecasterMixin
 from skprob.distributions import Quantiles, Samples
 
@@ -51,7 +52,7 @@ class Climatology(ForecasterMixin, BaseEstimator):
             check_target(y, table, self.bounds, sample_weight=sample_weight),
             check_weights(sample_weight, table),
         )
-        levels = np.arange(201) / 200 if self.levels is None else self.levels
+        levels = WHOLE_RANGE if self.levels is None else self.levels
         self.levels_ = np.sort(check_levels(levels, ends=True))
         self.quantiles_ = history.quantile(self.levels_)[0]
         return self

@@ -13,6 +13,7 @@ from skprob._data.tables import (
     day_lengths,
     existing_leads,
     lead_level,
+    to_durations,
     to_hours,
     wide_leads,
     wide_starts,
@@ -129,7 +130,7 @@ def to_long(wide: pd.DataFrame, *, keep_runs: bool = False) -> pd.DataFrame | pd
     runs = wide_starts(wide).repeat(len(leads))
     steps = pd.Index(np.tile(leads, len(wide)))
     if isinstance(runs, pd.DatetimeIndex):
-        index = (runs + _durations(steps)).rename("time")
+        index = (runs + to_durations(steps)).rename("time")
         if keep_runs:
             index = pd.MultiIndex.from_arrays([runs, index], names=[_run_name(runs), "time"])
     else:
@@ -149,12 +150,6 @@ def to_long(wide: pd.DataFrame, *, keep_runs: bool = False) -> pd.DataFrame | pd
 
 def _run_name(runs: pd.Index) -> Hashable:
     return "issue_time" if runs.name in (None, "time") else runs.name
-
-
-def _durations(leads: pd.Index) -> pd.TimedeltaIndex:
-    if leads.dtype.kind == "m":
-        return leads
-    return pd.to_timedelta(np.rint(leads.to_numpy() * 3600).astype(np.int64), unit="s")
 
 
 def _valid_times(table: pd.DataFrame, time: Hashable | None) -> pd.DatetimeIndex:
@@ -179,7 +174,7 @@ def _runs(
         to_hours(leads) if leads.dtype.kind == "m" else as_floats(leads.to_series(), "lead_time")
     )
     check_finite(hours, f"lead_time={lead_time!r}")
-    durations = _durations(pd.Index(hours))
+    durations = to_durations(pd.Index(hours))
     if issue_time is None:
         starts = _valid_times(table, time) - durations
     return starts.rename("issue_time"), to_hours(durations)

@@ -28,6 +28,7 @@ from skprob._data.tables._wide import (
     day_lengths,
     existing_leads,
     lead_level,
+    to_durations,
     to_hours,
     wide_ends,
     wide_leads,

@@ -52,6 +52,13 @@ def to_hours(durations: pd.Index) -> NDArray:
     return np.rint(np.asarray(durations / pd.Timedelta(seconds=1), dtype=float)) / 3600
 
 
+def to_durations(leads: pd.Index) -> pd.TimedeltaIndex:
+    """Leads in hours as durations, to the second. Durations stay as they are."""
+    if leads.dtype.kind == "m":
+        return leads
+    return pd.to_timedelta(np.rint(leads.to_numpy() * 3600).astype(np.int64), unit="s")
+
+
 def day_lengths(starts: pd.DatetimeIndex) -> NDArray:
     return to_hours(midnights(starts.tz_localize(None) + pd.Timedelta(days=1), starts.tz) - starts)
 
