@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Tags
 
-from skprob._data.tables import Column, Table, check_table, row_index
+from skprob._data.tables import Column, Table, check_table, row_index, row_labels
 from skprob._data.time import Duration
 from skprob._data.validation import Bounds, FloatArray, check_choice, check_memory
 from skprob._fitting.point_model import fit_point_model, own_point
@@ -142,8 +142,7 @@ class AnalogEnsemble(HistoryForecaster):
             "distance": found.distances[present],
             "weight": shares[present],
         }
-        index = row_index(X)
-        return pd.DataFrame(columns, index=queries if index is None else index[queries])
+        return pd.DataFrame(columns, index=row_labels(X, queries))
 
     def _analogs(self, X: Any) -> tuple[Neighbors, FloatArray]:
         features, leads = self._queries(X)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skprob._data.tables import Column, Table, as_table, row_index, take_rows, with_times
+from skprob._data.tables import Column, Table, as_table, row_labels, take_rows, with_times
 from skprob._data.validation import FloatArray, IntArray, check_choice, check_weights
 from skprob._runtime.parallel import run_tasks
 from skprob._runtime.warnings import one_warning
@@ -96,8 +96,7 @@ def backtest(
     task = partial(_replay, estimator, table, y, weights)
     forecasts = run_tasks(task, replays, label="refits", **shared)
     rows = np.concatenate([test for _, updates in replays for _, test in updates])
-    order, index = np.argsort(rows), row_index(table)
-    return concat(forecasts)[order].with_index(rows[order] if index is None else index[rows[order]])
+    return concat(forecasts).with_index(row_labels(table, rows))[np.argsort(rows)]
 
 
 def _plan(cv: RollingOrigin, update: Duration, X: Table, y: Any, measured: Any) -> list[Replay]:

@@ -8,7 +8,7 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 
-from skprob._data.tables import Table, row_index
+from skprob._data.tables import Table, row_labels
 from skprob._data.time import row_times
 from skprob._data.validation import FloatArray
 from skprob.base import inputs_for
@@ -39,9 +39,7 @@ def handed_over(
     unseen = getattr(final, _handover_method(type(final)))(features, y, weights)
     if unseen is None:
         return None
-    index = row_index(X)
-    labels = unseen.rows if index is None else index[unseen.rows]
-    return model, unseen._replace(forecast=unseen.forecast.with_index(labels))
+    return model, unseen._replace(forecast=unseen.forecast.with_index(row_labels(X, unseen.rows)))
 
 
 def may_hand_over(estimator: Any) -> bool:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skprob._data.tables import Table, as_table, row_index, take_rows, with_times
+from skprob._data.tables import Table, as_table, row_index, row_labels, take_rows, with_times
 from skprob._data.validation import (
     FloatArray,
     IntArray,
@@ -101,11 +101,7 @@ def out_of_fold(
     check_same_order(groups, row_index(table), "groups")
     measured = measured_rows(y, table, weights, missing)
     own_folds = refit and cv is None and groups is None and not return_estimators
-    if (
-        own_folds
-        and method == "predict_dist"
-        and (got := handed_over(estimator, table, y, weights))
-    ):
+    if own_folds and method != "predict" and (got := handed_over(estimator, table, y, weights)):
         return got[1]._replace(estimators=[got[0]])
     folds = [(train[measured[train]], test) for train, test in list_folds(cv, table, y, groups)]
     rows = np.concatenate([test for _, test in folds])
@@ -120,8 +116,7 @@ def out_of_fold(
     if method == "predict":
         forecast = np.concatenate(forecasts)[order]
     else:
-        index = row_index(table)
-        forecast = concat(forecasts)[order].with_index(rows if index is None else index[rows])
+        forecast = concat(forecasts)[order].with_index(row_labels(table, rows))
     kept = list(models) if return_estimators else []
     if refit:
         data = [
@@ -153,9 +148,7 @@ def _forecast_fold(
     fold: tuple[IntArray, IntArray],
 ) -> tuple[Any, Any]:
     train, test = fold
-    model = fit_clone(
-        estimator, take_rows(X, train), take_rows(y, train), take_rows(weights, train)
-    )
+    model = fit_clone(estimator, *(take_rows(part, train) for part in (X, y, weights)))
     if method == "predict":
         forecast = as_floats(model.predict(inputs_for(model, take_rows(X, test))), "The prediction")
     else:

@@ -19,6 +19,7 @@ from skprob._data.tables._table import (
     check_table,
     parts_of,
     row_index,
+    row_labels,
     stated,
     take_rows,
     with_times,

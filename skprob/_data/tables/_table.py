@@ -100,3 +100,8 @@ def take_rows(data: Any, rows: Any) -> Any:
 def row_index(X: Any) -> pd.Index | None:
     """The pandas index of `X`, if it has one."""
     return X.index if isinstance(X, pd.DataFrame | pd.Series) else None
+
+
+def row_labels(X: Any, rows: np.ndarray) -> Any:
+    """The labels of some rows of `X`, or their positions if it has no index."""
+    return rows if (index := row_index(X)) is None else index[rows]
