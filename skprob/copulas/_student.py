@@ -67,10 +67,8 @@ class StudentCopula(EllipticalCopula):
         if self.df is not None and not (isinstance(self.df, Real) and 1 <= self.df < np.inf):
             raise ValueError(f"df must be None or a finite number from 1 up; got {self.df!r}.")
         self._set_layout(layout)
-        scores, weights = (
-            normal_scores(pseudo_observations(uniforms[weights > 0])),
-            weights[weights > 0],
-        )
+        scores = normal_scores(pseudo_observations(uniforms[weights > 0]))
+        weights = weights[weights > 0]
         self.df_ = _fit_df(scores, weights) if self.df is None else float(self.df)
         self._fit_correlations(self._sums(scores, weights), _correction(self.df_))
 

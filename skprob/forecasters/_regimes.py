@@ -5,7 +5,7 @@ it plainly fails on them, the forecast comes from the past rows nearest in that 
 """
 
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -104,9 +104,7 @@ def find_regimes(past: PastRows, skip: Collection[int] = ()) -> list[EdgeRegime]
     n_edge = int(np.clip(_EDGE_SHARE * len(usable), 2 * _SCREENED_ROWS, _MOST_ROWS))
     if len(usable) < 5 * n_edge:
         return []
-    past = PastRows(
-        past.X, past.y, past.weights / past.weights[usable].mean(), past.hours, past.forecast
-    )
+    past = replace(past, weights=past.weights / past.weights[usable].mean())
     misses = np.full(len(past.y), np.nan)
 
     def missed(rows: IntArray) -> FloatArray:

@@ -41,10 +41,8 @@ class GaussianSmoother:
         at_upper = (members == self.support[1]) & ~at_lower
         masses = np.column_stack([(shares * at).sum(axis=1) for at in (at_lower, at_upper)])
         inner = (shares > 0) & ~at_lower & ~at_upper
-        points, densities = (
-            np.full((len(members), N_POINTS), upper),
-            np.zeros((len(members), N_POINTS)),
-        )
+        points = np.full((len(members), N_POINTS), upper)
+        densities = np.zeros(points.shape)
         points[:, 0] = lower
         rows = inner.any(axis=1)
         if lower == upper:

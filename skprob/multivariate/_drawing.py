@@ -120,21 +120,11 @@ def shuffle_scenarios(values: FloatArray, seed: int, keys: list[int]) -> FloatAr
 def row_keys(X: Table) -> list[int]:
     """A number that tells each row from the others: from its times, label or values."""
     index, times = row_index(X), row_times(X)
-    if times is not None and (index is None or index.nlevels <= 2):
+    levels = [] if index is None else list(map(index.get_level_values, range(index.nlevels)))
+    if times is not None and len(levels) <= 2:
         issued = issue_times(X)
-        index = (
-            times
-            if issued is None or issued.equals(times)
-            else pd.MultiIndex.from_arrays([issued, times])
-        )
-    if index is None:
-        table = pd.DataFrame(as_floats(X, "X"))
-    else:
-        table = pd.DataFrame(
-            {
-                # The same instant must give the same key in any resolution.
-                position: level.as_unit("us") if isinstance(level, pd.DatetimeIndex) else level
-                for position, level in enumerate(map(index.get_level_values, range(index.nlevels)))
-            }
-        )
+        levels = [times] if issued is None or issued.equals(times) else [issued, times]
+    # The same instant must give the same key in any resolution.
+    levels = [each.as_unit("us") if isinstance(each, pd.DatetimeIndex) else each for each in levels]
+    table = pd.DataFrame(dict(enumerate(levels)) if levels else as_floats(X, "X"))
     return pd.util.hash_pandas_object(table, index=False).tolist()

@@ -267,7 +267,8 @@ def _names_columns(estimator: Any) -> bool:
     for path, value in estimator.get_params().items():
         name = path.rpartition("__")[2]
         if name in _COLUMN_PARAMETERS and value is not None:
-            if any(isinstance(each, Integral) and int(each) < 0 for each in _listed(value)):
+            listed = value if pd.api.types.is_list_like(value) else [value]
+            if any(isinstance(each, Integral) and int(each) < 0 for each in listed):
                 raise ValueError(
                     f"The estimator's {path} counts columns from the right, where the turbines' "
                     "forecasts are added. Give a name, or a position from the left."
@@ -276,10 +277,6 @@ def _names_columns(estimator: Any) -> bool:
         by_column = name == "feature_weights" and not isinstance(value, str | None)
         named |= by_column or name in _NESTING_PARAMETERS
     return named
-
-
-def _listed(value: Any) -> list[Any]:
-    return list(value) if pd.api.types.is_list_like(value) else [value]
 
 
 def _small_trees(**params: Any) -> QuantileGBT:
