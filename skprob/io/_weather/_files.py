@@ -12,6 +12,7 @@ import sys
 import tempfile
 import threading
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ import pandas as pd
 
 from skprob._runtime.optional import import_extra
 from skprob._runtime.problems import TableError, listing
+from skprob.io._store_layout import Store, is_store
 from skprob.io._weather._datasets import read_datasets
 from skprob.io._weather._grib import open_grib
 from skprob.io._weather._open_meteo import is_open_meteo, open_open_meteo
@@ -65,22 +67,38 @@ def list_sources(source: Any, model: str | None = None) -> list[tuple[str | None
     return found
 
 
-def _list_files(text: str) -> list[Path]:
+def _list_files(text: str) -> list[Path | Store]:
     if re.match(r"\w\w+://", text):
         raise ValueError(f"skprob downloads nothing. Save {text!r} as a file, and give its name.")
     path = Path(text).expanduser()
     if path.is_file():
         return [path]
-    matches = [path] if path.exists() else map(Path, glob.glob(str(path), recursive=True))
-    files = set()
-    for match in matches:
-        for file in match.rglob("*") if match.is_dir() else [match]:
-            names = file.relative_to(match).parts or [file.name]
-            if file.is_file() and not any(map(_NOT_WEATHER.fullmatch, names)):
-                files.add(file)
-    if not files:
+    found: dict[str, Path | Store] = {}
+    for name in [str(path)] if path.exists() else glob.glob(str(path), recursive=True):
+        if (match := Path(name)).is_dir():
+            _list_folder(match, found)
+        elif match.is_file() and not _NOT_WEATHER.fullmatch(match.name):
+            found[str(match)] = match
+    if not found:
         raise FileNotFoundError(errno.ENOENT, "No weather file is there", text)
-    return sorted(files)
+    # As paths are ordered, but faster.
+    return [found[name] for name in sorted(found, key=lambda name: name.split(os.sep))]
+
+
+def _list_folder(folder: Path, found: dict[str, Path | Store]) -> None:
+    """A daily job lists years of files, so this asks the system no more than it must."""
+    if is_store(folder):
+        found[str(folder)] = Store(folder)
+        return
+    with os.scandir(folder) as entries:
+        for entry in entries:
+            if _NOT_WEATHER.fullmatch(entry.name):
+                continue
+            if entry.is_dir(follow_symlinks=False):
+                with suppress(PermissionError):
+                    _list_folder(folder / entry.name, found)
+            elif entry.is_file():
+                found[entry.path] = folder / entry.name
 
 
 def read_source(item: tuple[str | None, Any], request: Request) -> Reading | TableError:

@@ -103,7 +103,9 @@ def _as_times(column: pd.Series, zone: Any) -> pd.Series:
         raise TableError(
             f"{quote(column.name)} should hold times, but begins with {quote(column.iloc[0])}."
         )
-    times = pd.Series(pd.DatetimeIndex(column).as_unit("ns").round("s"), column.index)
+    stamps = pd.DatetimeIndex(column).as_unit("ns")
+    # A local time in the hour that the clocks repeat cannot be rounded.
+    times = pd.Series((stamps.tz_convert("UTC") if stamps.tz else stamps).round("s"), column.index)
     if times.dt.tz is None and zone is not None:
         times = times.dt.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
         if len(unclear := column[times.isna() & column.notna()]):

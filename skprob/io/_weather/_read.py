@@ -13,10 +13,12 @@ from skprob._runtime import warnings as _warnings
 from skprob._runtime.parallel import run_tasks
 from skprob._runtime.problems import TableError, listing, warn
 from skprob.io._read import read_table
-from skprob.io._weather._files import list_sources, read_source
+from skprob.io._weather._files import list_sources
 from skprob.io._weather._join import TURN, merge_rows, turn_to_north
 from skprob.io._weather._keys import KEYS
+from skprob.io._weather._needed import read_needed
 from skprob.io._weather._request import METHODS, Reading, Request, RequestError, read_sites
+from skprob.io._weather._window import make_window
 from skprob.io._zones import get_zone
 
 
@@ -29,6 +31,8 @@ def read_weather(
     issue_time: str | Literal[False] | None = None,
     site: str | None = None,
     timezone: str | datetime.tzinfo | None = None,
+    start: Any = None,
+    end: Any = None,
     broken: Literal["raise", "warn"] = "raise",
     n_jobs: int | None = None,
     verbose: bool = False,
@@ -45,8 +49,8 @@ def read_weather(
     ----------
     source : path, xarray.Dataset, DataFrame, list or dict
         A file, a pattern such as ``"runs/*.grib2"``, a folder with its subfolders, an open
-        dataset, a table, or a list of these. A dict names several weather models, as in
-        ``{"gfs": "gfs/", "icon": "icon/"}``.
+        dataset, a table, a store of :func:`store_weather`, or a list of these. A dict names
+        several weather models, as in ``{"gfs": "gfs/", "icon": "icon/"}``.
     sites : tuple, str, list, dict or DataFrame, optional
         One site, as ``(latitude, longitude)`` or as its name in the files. Or several: a list of
         names, a dict from names to coordinates, or a table with ``latitude`` and ``longitude``
@@ -67,6 +71,10 @@ def read_weather(
     timezone : str or tzinfo, optional
         The zone of the result, and of a table's times that state none. By default times come
         back in UTC, and those of a table that states no zone come back without one.
+    start, end : str or datetime, optional
+        Read only the runs that reach into these valid times, whole, and the 8 runs issued before
+        them; or the 8 latest, if none reaches that far. Of weather without issue times, read the
+        rows within 4 days. Times that state no zone are in `timezone`, or else in UTC.
     broken : {"raise", "warn"}, default="raise"
         With ``"warn"``, a file that cannot be read is left out and named in a warning, so that
         one bad download does not stop a daily job.
@@ -127,8 +135,12 @@ def read_weather(
     wanted = None if variables is None else pd.Series(variables, dtype=object).tolist()
     request = Request(asked, method, wanted, issue_time, site, options)
 
-    read = partial(_read_or_raise, request=request, skip_broken=broken == "warn")
-    results = run_tasks(read, list_sources(source), n_jobs=n_jobs, verbose=verbose, label="Files")
+    run = partial(run_tasks, n_jobs=n_jobs, verbose=verbose, label="Files")
+    window = make_window(start, end, zone)
+    results, request = read_needed(list_sources(source), request, window, run, broken == "warn")
+    for result in results:
+        if isinstance(result, RequestError if broken == "warn" else TableError):
+            raise result
     readings = _sound_readings(results)
     _check_found(readings, request)
     _pass_on_doubts(readings)
@@ -140,13 +152,6 @@ def read_weather(
     for name in table.select_dtypes("datetimetz") if zone else ():
         table[name] = table[name].dt.tz_convert(zone)
     return table if name_sites else table.drop(columns="site")
-
-
-def _read_or_raise(item: Any, request: Request, skip_broken: bool) -> Reading | TableError:
-    result = read_source(item, request)
-    if isinstance(result, TableError) and (isinstance(result, RequestError) or not skip_broken):
-        raise result
-    return result
 
 
 def _sound_readings(results: list[Reading | TableError]) -> list[Reading]:
