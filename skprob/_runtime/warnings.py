@@ -2,12 +2,15 @@
 
 import sys
 import warnings
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
 
 _LIBRARIES = ("skprob", "sklearn", "joblib", "contextlib")
+# Causes that a job notes, but that are no reason to doubt a forecast.
+REMARKS = ("revised values", "late rows", "padded zeros")
 # A context variable, since the filters of `warnings` are shared by all threads.
 _held: ContextVar[dict[str, str] | None] = ContextVar("held", default=None)
 
@@ -33,10 +36,15 @@ def warn(cause: str, message: str) -> None:
     of the job's note, on which schedulers rely: never change them, and list new ones in the manual.
     """
     held = _held.get()
-    if held is None:
-        warnings.warn(message, ForecastWarning, stacklevel=users_level())
-    else:
+    if held is not None:
         held.setdefault(cause, message)
+    elif doubts({cause: message}):
+        warnings.warn(message, ForecastWarning, stacklevel=users_level())
+
+
+def doubts(held: dict[str, str]) -> dict[str, str]:
+    """The warnings without the `REMARKS`."""
+    return {cause: text for cause, text in held.items() if cause.partition(": ")[0] not in REMARKS}
 
 
 @contextmanager
@@ -78,8 +86,26 @@ def pass_on(held: dict[str, str]) -> None:
     if _held.get() is not None:
         for cause, message in held.items():
             warn(cause, message)
-    elif held:
-        warn("", "\n".join(held.values()))
+    elif said := doubts(held):
+        warn("", "\n".join(said.values()))
+
+
+def pass_on_each(said: Sequence[dict[str, str]], what: str) -> None:
+    """Give each cause's first message, with the number of `what` in which it came up."""
+    n_times = Counter(cause for held in said for cause in held)
+    with one_warning():
+        for held in said:
+            for cause, message in held.items():
+                again = f" It came up in {n_times[cause]:,} {what}."
+                warn(cause, message + again * (n_times[cause] > 1))
+
+
+def of_farm(farm: str | None, held: dict[str, str]) -> dict[str, str]:
+    """The warnings of one farm's model, so named that they are not taken for another's."""
+    return {
+        cause if ": " in cause or not farm else f"{cause}: {farm}": f"{farm}: " * bool(farm) + text
+        for cause, text in held.items()
+    }
 
 
 def users_level() -> int:

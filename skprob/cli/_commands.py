@@ -10,6 +10,7 @@ from skprob._runtime.version import __version__
 from skprob.cli import _arguments as kinds
 from skprob.cli import _options as shared
 from skprob.cli._console import Parser
+from skprob.cli._store import add_command as add_store
 
 _FIT = """skprob fit meter.csv --weather runs/ --target power --capacity 50 \\
       --cutoff 09:20 --delay 5h -o farm.skprob"""
@@ -31,7 +32,7 @@ def build_parser() -> Parser:
     )
     parser.add_argument("--version", action="version", version=f"skprob {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", dest="command")
-    for add in (_fit, _update, _predict, _score, _info, _forecast, _backtest, _demo):
+    for add in (_fit, _update, _predict, _score, _info, _forecast, _backtest, add_store, _demo):
         add(commands)
     return parser
 

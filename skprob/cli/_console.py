@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from skprob._runtime.problems import describe, printable
-from skprob._runtime.warnings import held_warnings, note_of
+from skprob._runtime.warnings import doubts, held_warnings, note_of
 
 _TEXT = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _VALUE = (
@@ -71,13 +71,13 @@ class Console(logging.Handler):
 
     def check(self, strict: bool, outcome: str = " Nothing was written.") -> None:
         """Print the warnings so far and, if `strict`, fail after any."""
-        for message in self.held.values():
+        warned = doubts(self.held)
+        for cause, message in self.held.items():
             for line in filter(None, message.splitlines()):
-                self.say(f"skprob: warning: {line}")
-        if strict and self.held:
-            n_warnings = len(self.held)
+                self.say("skprob: warning: " * (cause in warned) + line)
+        if strict and warned:
             raise ValueError(
-                f"--strict allows no warning, and this run gave {n_warnings}.{outcome}"
+                f"--strict allows no warning, and this run gave {len(warned)}.{outcome}"
             )
 
     def write_notes(self, path: Path, error: BaseException | None) -> None:

@@ -17,7 +17,7 @@ from skprob.cli._console import Console, say
 
 _INTERRUPTED = 130
 # These have a module of their own, so that they load no more than they need.
-_APART = ("info", "demo")
+_APART = ("info", "demo", "store")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
