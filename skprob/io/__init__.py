@@ -5,6 +5,11 @@ from skprob.io._model_file import load_model, save_model
 from skprob.io._model_file import model_fingerprint as model_fingerprint
 from skprob.io._model_file import read_model_file as read_model_file
 from skprob.io._model_file import write_model_file as write_model_file
+from skprob.io._packed import Folder as Folder
+from skprob.io._packed import Location as Location
+from skprob.io._packed import Packed as Packed
+from skprob.io._packed import pack as pack
+from skprob.io._packed import spill as spill
 from skprob.io._prices import read_prices
 from skprob.io._quantiles import read_quantiles
 from skprob.io._read import read_table

@@ -24,6 +24,10 @@ _MODEL_MODULE = re.compile(
 _PLAIN_KINDS = "biufcmMSUV"
 
 
+class OnDisk:
+    """What is numbered like an array, since the file holds it beside the tree."""
+
+
 def _times(values: np.ndarray, zone: Any) -> pd.DatetimeIndex:
     times = pd.DatetimeIndex(values)
     return times if zone is None else times.tz_localize("UTC").tz_convert(zone)
@@ -74,9 +78,9 @@ _BUILDERS: dict[str, Callable[..., Any]] = {
 }
 
 
-def encode(model: Any) -> tuple[Any, list[np.ndarray]]:
+def encode(model: Any) -> tuple[Any, list[Any]]:
     """A tree for JSON, in which a list is ``[form, part, ...]``, and the arrays that it numbers."""
-    arrays: list[np.ndarray] = []
+    arrays: list[Any] = []
     # The values are kept, or a temporary one could hand its id on to another.
     seen: dict[int, tuple[list[Any], Any]] = {}
     n_objects = 0
@@ -89,7 +93,8 @@ def encode(model: Any) -> tuple[Any, list[np.ndarray]]:
             return value
         if id(value) in seen:
             return seen[id(value)][0]
-        if isinstance(value, np.ndarray) and value.dtype.kind in _PLAIN_KINDS:
+        is_plain = isinstance(value, np.ndarray) and value.dtype.kind in _PLAIN_KINDS
+        if is_plain or isinstance(value, OnDisk):
             seen[id(value)] = ["array", len(arrays)], value
             arrays.append(value)
             return seen[id(value)][0]
@@ -156,7 +161,7 @@ def _take_apart(value: Any) -> list[Any]:
     )
 
 
-def decode(tree: Any, arrays: list[np.ndarray]) -> Any:
+def decode(tree: Any, arrays: list[Any]) -> Any:
     """Undo `encode`."""
     objects: list[Any] = []
 

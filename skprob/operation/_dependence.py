@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from copy import copy
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -26,6 +26,20 @@ _LAGS = np.array([1, 2, 3, 4, 6, 9, 12, 18, 24, 36, 48])
 _USUAL_CORRELATION = 0.5
 # Up to so many farms, each pair has a correlation of its own.
 _MOST_PAIRED = 64
+
+
+class Errors(NamedTuple):
+    """All that the dependence of a fleet needs to know of some of its farms."""
+
+    sample: ErrorSample
+    time_weights: FloatArray
+
+    @classmethod
+    def of_rows(cls, hours: FloatArray, sites: NDArray[np.str_], scores: FloatArray) -> Self:
+        """From the normal scores of one farm, in order of time. NaN is not known."""
+        known = ~np.isnan(scores)
+        hours, sites, scores = hours[known], sites[known], scores[known]
+        return cls(ErrorSample.of_rows(hours, sites, scores), _time_weights(hours, scores[:, None]))
 
 
 class Dependence(VersionedPickle):
@@ -57,14 +71,19 @@ class Dependence(VersionedPickle):
             self._learn_factors(self.sample, places)
 
     @classmethod
-    def joined(
-        cls, samples: list[ErrorSample], time_weights: list[FloatArray], places: pd.DataFrame | None
-    ) -> Self:
-        """The dependence of the farms of several others, of which it needs only these parts."""
+    def joined(cls, parts: list[Errors], places: pd.DataFrame | None) -> Self:
+        """The dependence of the farms of all parts."""
+        samples, time_weights = zip(*parts, strict=True)
         whole, sizes = cls.__new__(cls), [len(sample.sites) + 1e-9 for sample in samples]
         whole.time_weights = np.average(time_weights, axis=0, weights=sizes)
-        whole._learn_factors(ErrorSample.joined(samples), places)
+        whole._learn_factors(ErrorSample.joined(list(samples)), places)
         return whole
+
+    @property
+    def errors(self) -> Errors:
+        """For `joined`."""
+        assert self.sample is not None
+        return Errors(self.sample, self.time_weights)
 
     def placed(self, places: pd.DataFrame | None) -> Self:
         """A copy in which the farms of `places` that are not known take after their neighbours."""
@@ -85,7 +104,7 @@ class Dependence(VersionedPickle):
         added = summed / n_near * share.clip(0, 1)[:, np.newaxis]
         wider, loadings = copy(self), np.vstack([loadings, added])
         wider.sites = [*self.sites, *new.index]
-        if self.loadings is None:
+        if self.loadings is None and len(loadings) <= _MOST_PAIRED:
             wider.correlation = _correlation(loadings)
         else:
             wider.loadings = loadings
@@ -104,20 +123,19 @@ class Dependence(VersionedPickle):
 
     def levels(
         self, sites: list[str], hours: FloatArray, n_scenarios: int, rng: np.random.Generator
-    ) -> FloatArray:
-        """Draws ``(n_sites, n_hours, n_scenarios)``; each farm and hour has evenly spaced ones."""
+    ) -> Iterator[FloatArray]:
+        """For each hour, draws ``(n_sites, n_scenarios)``; each farm has evenly spaced ones."""
         loadings, own = self._factors(sites)
         used, n_factors = self.time_weights > 0, loadings.shape[1]
         shape = (int(used.sum()), n_factors + len(own), n_scenarios)
-        state, draws = np.zeros(shape), np.empty((len(sites), len(hours), n_scenarios))
-        for step, gap in enumerate(np.diff(hours, prepend=-np.inf)):
+        state = np.zeros(shape)
+        for gap in np.diff(hours, prepend=-np.inf):
             memory = np.exp(-gap / _TIME_SCALES[used]).reshape(-1, 1, 1)
             state = memory * state + np.sqrt(1 - memory**2) * rng.standard_normal(shape)
             sources = np.tensordot(np.sqrt(self.time_weights[used]), state, axes=1)
             normal = loadings @ sources[:n_factors]
             normal[: len(own)] += own * sources[n_factors:]
-            draws[:, step] = _even_levels(normal)
-        return draws
+            yield _even_levels(normal)
 
     def levels_at_once(
         self, sites: list[str], n_scenarios: int, rng: np.random.Generator

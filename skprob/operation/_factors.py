@@ -46,11 +46,11 @@ class ErrorSample(VersionedPickle):
     def joined(cls, parts: list[Self]) -> Self:
         """The farms of all parts, at the latest times that any of them has."""
         slots = np.unique(np.concatenate([part.slots for part in parts]))[-_N_SLOTS:]
-        tables = [
-            pd.DataFrame(part.scores, columns=part.slots).reindex(columns=slots) for part in parts
-        ]
-        scores = np.vstack([table.to_numpy(np.float32) for table in tables])
-        return cls([site for part in parts for site in part.sites], slots, scores)
+        tables = [np.full((len(part.sites), len(slots)), np.nan, np.float32) for part in parts]
+        for table, part in zip(tables, parts, strict=True):
+            kept = np.isin(part.slots, slots)
+            table[:, np.searchsorted(slots, part.slots[kept])] = part.scores[:, kept]
+        return cls([site for part in parts for site in part.sites], slots, np.vstack(tables))
 
 
 def factor_loadings(

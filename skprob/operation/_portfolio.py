@@ -1,6 +1,6 @@
 """Totals and scenarios of the farms of a long table."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable
 from functools import partial
 from numbers import Integral
 from typing import Any, Self
@@ -30,9 +30,10 @@ from skprob._data.validation import (
     draw_seed,
     later_weights,
 )
+from skprob._online.turns import in_turn
 from skprob._runtime.parallel import run_tasks
 from skprob._runtime.problems import listing
-from skprob._runtime.warnings import held_warnings, one_warning, pass_on
+from skprob._runtime.warnings import held_warnings, of_farm, one_warning, pass_on_each
 from skprob.base import check_forecaster, inherit_tags, predict_dist, seeded
 from skprob.distributions import Distribution, concat
 from skprob.operation._dependence import Dependence
@@ -52,7 +53,7 @@ from skprob.operation._long_table import (
 )
 from skprob.operation._pooled import PooledForecaster
 from skprob.operation._site_effects import normal_scores
-from skprob.operation._totals import TotalsMixin, as_names, highest_power, places_of
+from skprob.operation._totals import TotalsMixin, highest_power, places_of
 
 
 class PortfolioForecaster(TotalsMixin, LearnsByTimestamp, BaseEstimator):
@@ -139,12 +140,6 @@ class PortfolioForecaster(TotalsMixin, LearnsByTimestamp, BaseEstimator):
         return pd.DataFrame(self._dependence.between(names), names, names)
 
     @property
-    def farms_(self) -> list[str]:
-        """The names, as text, of the farms that make up the total."""
-        check_is_fitted(self)
-        return list(self._farms)
-
-    @property
     def learned_until_(self) -> pd.Timestamp | None:
         """The time of the latest measurement that was learned; None without timestamps."""
         own = super().learned_until_
@@ -170,18 +165,18 @@ class PortfolioForecaster(TotalsMixin, LearnsByTimestamp, BaseEstimator):
         parts = self._parts(table)
         tasks = [(key, X, rows.y[own], take_rows(weights, own)) for key, (own, X) in parts.items()]
         n_jobs = self.n_jobs if len(tasks) == 1 else None
-        fit = partial(_fit_with_scores, seeded(self.estimator, self._seed), n_jobs)
+        fit = partial(_fit_task, seeded(self.estimator, self._seed), n_jobs)
         results = run_tasks(fit, tasks, n_jobs=self.n_jobs, label="farms")
         scores = np.empty(len(table))
-        with one_warning():
-            for (own, _), (_, found, said) in zip(parts.values(), results, strict=True):
-                scores[own] = found
-                pass_on(said)
+        for (own, _), (_, found, _) in zip(parts.values(), results, strict=True):
+            scores[own] = found
+        _pass_on({site: said for site, (*_, said) in zip(parts, results, strict=True)})
         known = ~np.isnan(scores)
         self._dependence = Dependence(rows.take(known), scores[known], places)
         self.estimators_ = {key: model for key, (model, *_) in zip(parts, results, strict=True)}
         return self
 
+    @in_turn
     def partial_fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Teach the farms' models the measurements that are new. It is safe to repeat."""
         if not (hasattr(self, "estimators_") and self._keep_journals):
@@ -190,10 +185,12 @@ class PortfolioForecaster(TotalsMixin, LearnsByTimestamp, BaseEstimator):
         relative = later_weights(sample_weight, table, 1)
         power = check_measurements(without_unweighted(y, table, relative), table)
         weights = None if sample_weight is None else relative
-        for model, own, part in self._models(table):
-            model.partial_fit(part, power[own], take_rows(weights, own))
+        self._with_each(
+            table, lambda model, own, X: model.partial_fit(X, power[own], take_rows(weights, own))
+        )
         return self
 
+    @in_turn
     def add_farms(
         self,
         X: Any,
@@ -237,32 +234,16 @@ class PortfolioForecaster(TotalsMixin, LearnsByTimestamp, BaseEstimator):
                 old = np.isin(labels, labels[learning])
                 self.partial_fit(take_rows(table, old), power[old], take_rows(weights, old))
         self.estimators_ = self.estimators_ | fitted
-        self._farms = sorted([*self._farms, *farms])
-        self._retired = tuple(farm for farm in self._retired if farm not in farms)
-        self._sizes = self._sizes | highest_power(labels, power)
-        self._dependence = self._dependence.placed(places)
-        return self
-
-    def retire_farms(self, names: Hashable | Iterable[Hashable]) -> Self:
-        """Leave these farms out of totals and scenarios. `add_farms` brings one back as it was."""
-        check_is_fitted(self, "estimators_")
-        retired = as_names(names)
-        if unknown := sorted(set(retired) - {*self._farms, *self._retired}):
-            raise ValueError(
-                f"The portfolio has no farm {listing(unknown)}. It has {listing(self._farms)}."
-            )
-        if not (left := [farm for farm in self._farms if farm not in retired]):
-            raise ValueError("That would retire every farm. Keep one, or add the new ones first.")
-        self._farms, self._retired = left, tuple(sorted({*self._retired, *retired}))
+        self._enlist(farms, highest_power(labels, power), places)
         return self
 
     def predict_dist(self, X: Any) -> Distribution:
         """The forecast distribution of each row of `X`: one farm at one time."""
         check_is_fitted(self, "estimators_")
         table = self._check_table(X)
-        models = self._models(table)
-        parts = [predict_dist(model, part).with_index(None) for model, _, part in models]
-        order = np.argsort(np.concatenate([own for _, own, _ in models]))
+        made = self._with_each(table, lambda model, own, X: (predict_dist(model, X), own))
+        parts = [forecast.with_index(None) for forecast, _ in made]
+        order = np.argsort(np.concatenate([own for _, own in made]))
         return (concat(parts)[order] if len(parts) > 1 else parts[0]).with_index(row_index(table))
 
     @property
@@ -289,27 +270,52 @@ class PortfolioForecaster(TotalsMixin, LearnsByTimestamp, BaseEstimator):
 
     def _parts(self, X: Table) -> dict[str | None, tuple[IntArray, Table]]:
         """The positions and the table of each model's rows."""
-        if self._is_shared:
+        if not self._is_shared:
+            farms, weather = rows_by_site(read_sites(X, self._site)), site_in_index(X, self._site)
+            return {site: (own, take_rows(weather, own)) for site, own in farms.items()}
+        # A job gives a farm a model of its own beside the shared one, once that is the better.
+        alone = [farm for farm in getattr(self, "estimators_", ()) if farm is not None]
+        if not alone:
             return {None: (np.arange(len(X)), X)}
-        farms, weather = rows_by_site(read_sites(X, self._site)), site_in_index(X, self._site)
-        return {site: (own, take_rows(weather, own)) for site, own in farms.items()}
+        sites, weather = read_sites(X, self._site), pd.DataFrame(X).drop(columns=self._site)
+        parts: dict[str | None, tuple[IntArray, Table]] = {
+            site: (own, take_rows(weather, own))
+            for site, own in rows_by_site(sites).items()
+            if site in alone
+        }
+        rest = np.flatnonzero(~np.isin(sites, alone))
+        return parts | ({None: (rest, take_rows(X, rest))} if len(rest) else {})
 
-    def _models(self, X: Table) -> list[tuple[Any, IntArray, Table]]:
-        parts = self._parts(X)
+    def _with_each(self, X: Table, step: Callable[[Any, IntArray, Table], Any]) -> list[Any]:
+        """`step` of each model, with its rows. The warnings of a farm's own model name it."""
+        parts, results = self._parts(X), []
         if unknown := [site for site in parts if site not in self.estimators_]:
             raise ValueError(
                 f"There is no model of the farms {unknown[:10]}. Give their history to add_farms, "
                 "or use an estimator with site=, which also forecasts new farms."
             )
-        return [(self.estimators_[site], *part) for site, part in parts.items()]
+        said: dict[str | None, dict[str, str]] = {}
+        try:
+            for site, part in parts.items():
+                with held_warnings() as said[site]:
+                    results.append(step(self.estimators_[site], *part))
+        finally:
+            _pass_on(said)
+        return results
 
     def _note(self, update: Update) -> None:
-        for model, own, part in self._models(update.X):
+        def teach(model: Any, own: IntArray, part: Table) -> None:
             rows = update.rows.take(own)
             Update(part, rows, update.is_due[own], update.is_new[own]).pass_to(model)
 
+        self._with_each(update.X, teach)
+
     def __sklearn_tags__(self) -> Tags:
         return inherit_tags(super().__sklearn_tags__(), self.estimator)
+
+
+def _pass_on(said: dict[str | None, dict[str, str]]) -> None:
+    pass_on_each([of_farm(site, held) for site, held in said.items()], "models of farms")
 
 
 def _check_measured(site: str | None, y: FloatArray) -> None:
@@ -320,15 +326,21 @@ def _check_measured(site: str | None, y: FloatArray) -> None:
         )
 
 
-def _fit_with_scores(estimator: Any, n_jobs: int | None, task: Any) -> tuple[Any, FloatArray, Any]:
-    """A fitted model, the normal scores of its rows out of fold, and its warnings."""
-    site, X, y, weights = task
-    _check_measured(site, y)
+def _fit_task(estimator: Any, n_jobs: int | None, task: Any) -> tuple[Any, FloatArray, Any]:
+    site, *rows = task
+    _check_measured(site, rows[1])
     with held_warnings() as said:
-        model, unseen = fit_with_forecasts(estimator, X, y, weights, n_jobs=n_jobs)
+        return *fit_with_scores(estimator, *rows, n_jobs=n_jobs), said
+
+
+def fit_with_scores(
+    estimator: Any, X: Table, y: FloatArray, weights: Any = None, *, n_jobs: int | None = None
+) -> tuple[Any, FloatArray]:
+    """A fitted model, and the normal scores of its rows out of fold."""
+    model, unseen = fit_with_forecasts(estimator, X, y, weights, n_jobs=n_jobs)
     mean, variance = normal_scores(unseen.forecast, np.nan_to_num(y[unseen.rows]))
     scores = np.full(len(y), np.nan)
     # An outcome that was all but certain, as in an outage, says nothing of the error.
     scores[unseen.rows] = np.where(variance > 0.9, np.nan, mean)
     scores[np.isnan(y)] = np.nan
-    return model, scores, said
+    return model, scores

@@ -2,17 +2,19 @@
 
 from collections.abc import Hashable, Iterable
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from sklearn.utils import check_scalar
+from sklearn.utils.validation import check_is_fitted
 
 from skprob._data.sites import PLACE, check_sites
 from skprob._data.tables import Column, Table, take_rows
 from skprob._data.time import HOUR, row_times, to_seconds
 from skprob._data.validation import TAILED_PERCENTILES, FloatArray, IntArray, check_memory
+from skprob._online.turns import in_turn
 from skprob._runtime.parallel import row_chunks
 from skprob._runtime.problems import listing
 from skprob._runtime.warnings import one_warning, warn
@@ -55,6 +57,34 @@ class TotalsMixin:
     _sizes: dict[str, float]
     """The highest power of each farm."""
 
+    @property
+    def farms_(self) -> list[str]:
+        """The names, as text, of the farms that make up the total."""
+        check_is_fitted(self)
+        return list(self._farms)
+
+    @in_turn
+    def retire_farms(self, names: Hashable | Iterable[Hashable]) -> Self:
+        """Leave these farms out of totals and scenarios. `add_farms` brings one back as it was."""
+        farms, retired = self.farms_, as_names(names)
+        if unknown := sorted(set(retired) - {*farms, *self._retired}):
+            raise ValueError(
+                f"The portfolio has no farm {listing(unknown)}. It has {listing(farms)}."
+            )
+        if not (left := sorted(set(farms) - set(retired))):
+            raise ValueError("That would retire every farm. Keep one, or add the new ones first.")
+        self._farms, self._retired = left, tuple(sorted({*self._retired, *retired}))
+        return self
+
+    def _enlist(
+        self, farms: list[str], sizes: dict[str, float], places: pd.DataFrame | None = None
+    ) -> None:
+        """Take farms into the total. `places` has their coordinates, and those of the others."""
+        self._farms = sorted({*self._farms, *farms})
+        self._retired = tuple(farm for farm in self._retired if farm not in farms)
+        self._sizes = self._sizes | sizes
+        self._dependence = self._dependence.placed(places)
+
     def predict_total(
         self,
         X: Any,
@@ -92,17 +122,19 @@ class TotalsMixin:
         *,
         forecast: Distribution | None = None,
         stand_in: bool = False,
+        summed: bool = False,
     ) -> Scenarios:
         """Paths of all farms, or of those in `names`, through all the times of `X`.
 
         A given `forecast` of the rows of `X` takes the place of `predict_dist`. For `stand_in`,
-        see `predict_total`.
+        see `predict_total`. With `summed`, they are the paths of the total alone, which take
+        little memory however many farms there are.
 
         Returns
         -------
         Scenarios
             One row, labelled with the first time, whose outputs are ``(site, hours later)``, or
-            the hours alone for a table with no farms. Where runs overlap, a row for each run.
+            the hours alone for a total or one farm. Where runs overlap, a row for each run.
         """
         layout = self._layout(X, names, forecast, stand_in)
         first = layout.times[[layout.times.argmin()]].rename("start")
@@ -110,20 +142,25 @@ class TotalsMixin:
         run, index = starts.factorize(sort=True)
         seconds = np.rint(to_seconds(layout.times) - to_seconds(starts))
         hours, lead = np.unique(seconds / HOUR, return_inverse=True)
-        shape = (len(index), self.n_scenarios, len(layout.sites) * len(hours))
-        check_memory((2, *shape), "Use predict_total for sums, or ask for a day at a time.")
+        shape = (len(index), self.n_scenarios, (1 if summed else len(layout.sites)) * len(hours))
+        check_memory((2, *shape), "Use summed=True for the total, or ask for a day at a time.")
         values, present = np.zeros(shape), np.zeros(shape[::2], dtype=bool)
-        output = layout.site * len(hours) + lead
+        output = lead if summed else layout.site * len(hours) + lead
         present[run, output] = True
         for row, start in enumerate(to_seconds(index)):
-            own = np.flatnonzero(run == row)
             rng = np.random.default_rng([self._seed, int(start) % 2**32])
-            levels = self._dependence.levels(layout.sites, hours, self.n_scenarios, rng)
-            at = levels[layout.site[own], lead[own]]
-            values[row, :, output[own]] = layout.forecast[own].ppf(at)
+            in_run = np.flatnonzero(run == row)
+            steps = self._dependence.levels(layout.sites, hours, self.n_scenarios, rng)
+            for step, levels in enumerate(steps):
+                if len(own := in_run[lead[in_run] == step]):
+                    drawn = layout.forecast[own].ppf(levels[layout.site[own]])
+                    if summed:
+                        values[row, :, step] = drawn.sum(axis=0)
+                    else:
+                        values[row, :, output[own]] = drawn
         leads = (hours.astype(int) if (hours % 1 == 0).all() else hours).tolist()
         pairs = [(label, hour) for label in layout.labels for hour in leads]
-        outputs, kind = (leads, "lead") if self._site is None else (pairs, None)
+        outputs, kind = (leads, "lead") if self._site is None or summed else (pairs, None)
         return Scenarios(
             values, outputs, present=present, index=index.rename(starts.name), kind=kind
         )

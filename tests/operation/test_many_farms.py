@@ -11,7 +11,7 @@ from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
 
 from skprob import ForecastWarning, ParametricForecaster, PooledForecaster, PortfolioForecaster
-from skprob.operation._dependence import Dependence
+from skprob.operation._dependence import Dependence, Errors
 from skprob.operation._factors import ErrorSample
 
 ON_WIND = make_pipeline(make_column_transformer(("passthrough", ["wind"])), LinearRegression())
@@ -35,7 +35,7 @@ def from_groups(places, scores):
         ErrorSample(places.index[rows].tolist(), np.arange(N_TIMES), scores[rows].astype("f4"))
         for rows in np.array_split(np.arange(len(scores)), 4)
     ]
-    return Dependence.joined(groups, [np.eye(6)[3]] * 4, places)
+    return Dependence.joined([Errors(group, np.eye(6)[3]) for group in groups], places)
 
 
 def spread_of_sum(dependence, names):
@@ -50,7 +50,7 @@ def test_factors_give_the_spread_of_any_sum(field, farms):
     expected = np.sqrt(truth[farms, farms].sum())
     assert spread_of_sum(dependence, names) == pytest.approx(expected, rel=0.07)
     paths = dependence.levels(list(names), np.array([0.0, 4]), 1000, np.random.default_rng(0))
-    sums = stats.norm.ppf(paths).sum(axis=0)
+    sums = stats.norm.ppf(list(paths)).sum(axis=1)
     assert sums.std() == pytest.approx(expected, rel=0.08)
     assert np.corrcoef(sums)[0, 1] == pytest.approx(np.exp(-1), abs=0.08)
 
