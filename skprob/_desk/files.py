@@ -57,7 +57,10 @@ def about(source: object, twin: str = "") -> Iterator[None]:
     """Name the file in the reader's errors and warnings, and give its options as their `twin`."""
 
     def restated(problem: Any) -> TableError:
-        prefix, renamed = f"{twin}_" * bool(twin), {"text_columns": "ignore"}
+        prefix, renamed = (
+            f"{twin}_" * bool(twin),
+            {"text_columns": "ignore", "variables": "columns"},
+        )
         settings = [
             (prefix + option if option in READING else renamed.get(option, option), value)
             for option, value in problem.settings

@@ -17,9 +17,9 @@ from skprob._data.time import (
     to_seconds,
 )
 from skprob._runtime.warnings import one_warning, warn
+from skprob.preprocessing._archive import Archive, label_codes
 from skprob.preprocessing._cutoff import Cutoff, cutoff_seconds, in_timezone
 from skprob.preprocessing._late_runs import Request
-from skprob.preprocessing._runs import Archive
 from skprob.preprocessing._timeline import listed
 
 _INSTANT = 1e-3  # Seconds; turns "no later than" into "before".
@@ -50,7 +50,8 @@ def align_runs(
 
     For each time and weather model, the newest run that arrived before the cut-off and covers
     that time is interpolated linearly between its lead times. Runs are never blended, and not
-    extrapolated unless `hold` allows it.
+    extrapolated unless `hold` allows it. Where the newest run lacks values that an older one has,
+    or is a copy of an earlier run, the older run is used, with its own issue time and lead time.
 
     Parameters
     ----------
@@ -116,7 +117,8 @@ def align_runs(
     -----
     ForecastWarning
         If a time to be forecast has no run, or only an older one because a run is overdue. The
-        gaps and ragged ends of a training archive give no warning.
+        gaps and ragged ends of a training archive give no warning. Also if a run was passed over
+        because it is partial or a copy.
 
     See Also
     --------
@@ -143,48 +145,57 @@ def align_runs(
     wait, gap = duration_seconds(delay, "delay"), duration_seconds(max_gap, "max_gap")
     meter_wait, held = duration_seconds(meter_delay, "meter_delay"), duration_seconds(hold, "hold")
     archive = Archive(as_pandas(runs), issue_time, lead_time, time, model, keys, listed(directions))
-    measured = _read_measurements(measurements, time, archive.labels[keys], timezone)
+    measured = _read_measurements(measurements, time, archive.places, timezone)
     times = measured.index
     check_same_clock(times, archive.issued, "the runs and the measurements")
-    run_group, group = _shared_codes(archive.labels[keys], measured[keys])
+    group = archive.groups_of(measured[keys])
     # The result's index has the name `time`, which cfgrib gives to the issue time.
     names = "issue_time" if issue_time == time else issue_time, lead_time
 
     each_run = isinstance(cutoff, str) and cutoff == "each_run"
+    seconds = to_seconds(times)
     if each_run:
-        seconds = to_seconds(times)
-        rows, latest_issue = _pair_with_runs(archive, run_group, seconds, group, wait, held)
+        rows, latest_issue = _pair_with_runs(archive, seconds, group, wait, held)
     else:
         rows = np.arange(len(times))
         latest_issue = cutoff_seconds(cutoff, times, days_ahead) - wait - _INSTANT
 
-    parts, issues = [], []
+    parts, issues, choices = [], [], []
     holds = [held] if each_run or not held else [0, held]
-    for prefix, of_model in archive.models():
-        issued, weather = archive.look_up(
-            of_model, run_group, times[rows], group[rows], latest_issue, gap, holds
-        )
+    for name, variables, own in archive.models(gap):
+        issued, values = np.full(len(rows), np.nan), np.full((len(rows), len(variables)), np.nan)
+        if own is not None:
+            choice = own.choose(group[rows], seconds[rows], latest_issue, holds)
+            issued, values = (
+                np.where(choice.run >= 0, own.issued[choice.run], np.nan),
+                choice.values,
+            )
+            choices.append((name, own, choice))
+        weather = pd.DataFrame(values, times[rows], variables)
         if model is not None:
-            parts.append(_run_columns(issued, times[rows], *names).add_prefix(prefix))
-        parts.append(weather.add_prefix(prefix))
+            weather = pd.concat([_run_columns(issued, times[rows], *names), weather], axis=1)
+        parts.append(weather.add_prefix("" if model is None else f"{name}_"))
         issues.append(issued)
     newest = np.fmax.reduce(issues)
     covered = newest == latest_issue if each_run else ~np.isnan(newest)
     drop_uncovered = drop_uncovered or each_run
-    if drop_uncovered and not covered.any():
-        raise ValueError(
-            f"No run covers any of the times ({times.min()} to {times.max()}) before its cut-off. "
-            f"The runs were issued from {archive.issued.min()} to {archive.issued.max()}. Check "
-            "cutoff, delay, max_gap and the labels in groups."
-        )
     parts.insert(0, _run_columns(newest, times[rows], *names))
 
     given = not isinstance(last_measured, bool | np.bool_ | int | None)
+    request = Request(measured.drop(columns=keys), group, archive)
     with one_warning():
+        for name, own, choice in choices:
+            request.warn_of_passed_runs(name, own, choice, rows, latest_issue)
+        if drop_uncovered and not covered.any():
+            raise ValueError(
+                f"No run covers any of the times ({times.min()} to {times.max()}) before its "
+                f"cut-off. The runs were issued from {archive.issued.min()} to "
+                f"{archive.issued.max()}. Check cutoff, delay, max_gap and the labels in groups."
+            )
         if given or last_measured or measurement_age:
             known = measured
             if given:
-                known = _read_measurements(last_measured, time, archive.labels[keys], None)
+                known = _read_measurements(last_measured, time, archive.places, None)
                 check_same_clock(times, known.index, "the times and last_measured")
             moments = latest_issue + wait - meter_wait
             asked = measured[keys].iloc[rows]
@@ -195,10 +206,10 @@ def align_runs(
             raise ValueError(
                 f"Both the runs and the measurements give {shared}. Rename one of each."
             )
-        request = Request(measured.drop(columns=keys), group, archive)
-        request.warn_of_missing_runs(np.isin(np.arange(len(times)), rows[covered]), drop_uncovered)
-        if not each_run:
-            request.warn_of_overdue_runs(run_group, latest_issue, covered)
+        has_run = np.bincount(rows[covered], minlength=len(times)) > 0
+        request.warn_of_missing_runs(has_run, drop_uncovered)
+        for name, own, _ in [] if each_run else choices:
+            request.warn_of_overdue_runs(name, own, latest_issue, covered)
     return table[covered] if drop_uncovered else table
 
 
@@ -228,20 +239,8 @@ def _read_measurements(
     return table.drop(columns=used, errors="ignore").set_axis(times.rename(time))
 
 
-def _shared_codes(first: pd.DataFrame, second: pd.DataFrame) -> tuple[NDArray, NDArray]:
-    """One integer for each combination of labels, the same in both tables."""
-    codes = np.zeros(len(first) + len(second), dtype=np.intp)
-    if len(first.columns):
-        both = pd.concat([first, second], ignore_index=True)
-        codes = (
-            both.groupby(list(both), dropna=False, observed=True, sort=False).ngroup().to_numpy()
-        )
-    return codes[: len(first)], codes[len(first) :]
-
-
 def _pair_with_runs(
     archive: Archive,
-    run_group: NDArray,
     seconds: NDArray,
     group: NDArray,
     delay: float,
@@ -249,8 +248,8 @@ def _pair_with_runs(
 ) -> tuple[NDArray, NDArray]:
     """Rows of the measurements and issue times, for every time in the span of every run."""
     rows, issues = [], []
-    for code in np.unique(run_group):
-        own, asked = run_group == code, np.flatnonzero(group == code)
+    for code in range(len(archive.places)):
+        own, asked = archive.group == code, np.flatnonzero(group == code)
         asked = asked[np.argsort(seconds[asked], kind="stable")]
         longest = pd.Series(archive.lead[own]).groupby(archive.seconds[own]).max()
         issued = longest.index.to_numpy()
@@ -282,7 +281,8 @@ def _last_measured(
             f"The {len(asked)} rows get no last measurement, since align_runs was given only "
             "times. Pass the recent measurements themselves, as in last_measured=power.",
         )
-    group, asked_group = _shared_codes(measured[keys], asked)
+    codes = label_codes(pd.concat([measured[keys], asked], ignore_index=True))
+    group, asked_group = codes[: len(measured)], codes[len(measured) :]
     record = pd.DataFrame({"group": group, "stamp": to_seconds(measured.index)})
     if record.duplicated().any():
         raise ValueError("The measurements repeat a time. Name their sites in groups=.")
