@@ -14,7 +14,7 @@ from skprob._runtime.parallel import run_tasks
 from skprob._runtime.problems import TableError, listing
 from skprob.io._store._ledger import Entry, Source
 from skprob.io._store._recipe import plain_label
-from skprob.io._store._spill import Spill, part_codes
+from skprob.io._store._spill import Spill
 from skprob.io._store_layout import Manifest, Store
 from skprob.io._weather._files import read_source
 from skprob.io._weather._join import TURN
@@ -79,7 +79,7 @@ class Intake:
         table = table.dropna(subset=["time"]).dropna(subset=weather, how="all")
         self._widen(table, weather, reading)
         self.spill.add(table, source.number)
-        entry.parts = sorted({*entry.parts, *map(str, np.unique(part_codes(table)))})
+        entry.has_rows = True
         source.rows = len(table)
         source.runs = table["issue_time"].nunique() if "issue_time" in table else 0
         for statement, settings in dict(reading.doubts).items():

@@ -28,7 +28,7 @@ class Entry:
     stamp: str = ""
     digest: str = ""
     recipe: int = 0
-    parts: list[str] = field(default_factory=list)
+    has_rows: bool = False
     problem: str = ""
 
 
@@ -79,7 +79,7 @@ def sort_out(
         model = None if model is None else str(model)
         place = given.folder if isinstance(given, Store) else given
         if isinstance(place, Path):
-            seen = Entry(model, _from_store(place, store), stamp(str(place)))
+            seen = Entry(model, _from_store(place, store), stamp(str(place), deep=True))
             number = numbers.get((model, seen.path or ""))
             known = None if number is None else ledger.entries[number]
             is_same = known and known.stamp and known.stamp == seen.stamp
@@ -98,7 +98,7 @@ def sort_out(
         if number in sources:
             continue
         entry = ledger.entries[number]
-        status = "changed" if entry.parts else "added"
+        status = "changed" if entry.has_rows else "added"
         if seen.digest and (entry.digest, entry.recipe) == (seen.digest, ledger.recipe):
             status = "broken" if entry.problem else "unchanged"
         entry.path, entry.stamp, entry.digest = seen.path, seen.stamp, seen.digest

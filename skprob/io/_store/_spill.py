@@ -11,7 +11,7 @@ ORIGIN = "\0origin"
 _MOST_CELLS = 2**22
 
 
-def part_codes(table: pd.DataFrame) -> np.ndarray:
+def _part_codes(table: pd.DataFrame) -> np.ndarray:
     """Each row's day of issue, or else the month in which it is valid."""
     if "issue_time" in table:
         return table["issue_time"].to_numpy("datetime64[ns]").astype("datetime64[D]")
@@ -38,7 +38,7 @@ class Spill:
             return
         table = pd.concat(self.waiting, ignore_index=True)
         self.waiting, self.cells = [], 0
-        codes = part_codes(table)
+        codes = _part_codes(table)
         order = np.argsort(codes, kind="stable")
         names, starts = np.unique(codes[order], return_index=True)
         for name, rows in zip(names, np.split(order, starts[1:]), strict=True):

@@ -21,20 +21,25 @@ from skprob.io._weather._request import Request
 _LAPSE_SECONDS = 60 * 86400
 
 
-def stamp(path: str) -> str:
-    """What changes when a file does. A copy can keep the modification time, but not the other."""
+def stamp(path: str, *, deep: bool = False) -> str:
+    """What changes when a file does. A copy can keep the modification time, but not the other.
+
+    Zarr renames each file into place, so new runs change the times of a folder's own entries. A
+    `deep` stamp also shows changes further down.
+    """
     try:
         status = os.stat(path)
         if not stat.S_ISDIR(status.st_mode):
-            return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
-        parts = (
-            stamp(os.path.join(folder, name))
-            for folder, _, names in os.walk(path)
-            for name in names
-        )
-        return hashlib.sha256(" ".join(sorted(parts)).encode()).hexdigest()[:32]
+            return _spelt(status)
+        with os.scandir(path) as entries:
+            parts = sorted(stamp(e.path, deep=True) if deep else _spelt(e.stat()) for e in entries)
+        return hashlib.sha256(" ".join(parts).encode()).hexdigest()[:32]
     except OSError:
         return ""
+
+
+def _spelt(status: os.stat_result) -> str:
+    return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
 
 
 def cache_folder() -> Path:
