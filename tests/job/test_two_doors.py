@@ -199,7 +199,7 @@ def test_the_accurate_preset_is_the_same_through_both_doors(plain):
 @pytest.mark.parametrize(
     "estimator",
     [
-        AnalogEnsemble(bounds=(0, 1)),
+        AnalogEnsemble(30, feature_weights=None),
         make_pipeline(WindFeatures(), QuickGBT(random_state=0)),
         WindFarmForecaster(QuickGBT(bounds=(0, 1), random_state=0)),
         WindFarmForecaster(QuickGBT(bounds=(0, 1), random_state=0), capacity=50),
