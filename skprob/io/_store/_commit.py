@@ -17,6 +17,8 @@ _OWN_FILES = re.compile(r".*\.(pending|origins|partial)|files\.\w+\.json")
 def changing(store: Store) -> Iterator[Manifest]:
     """Wait for other writers. What the block leaves without a `commit` is removed."""
     folder = store.folder
+    if folder.is_file():
+        raise ValueError(f"{folder} is a file, and a store is a folder. Name a new folder.")
     folder.mkdir(parents=True, exist_ok=True)
     with lock(store.private):
         if not is_store(folder) and any(not p.name.startswith(".") for p in folder.iterdir()):

@@ -1,8 +1,10 @@
 """Read the sources that are new to a store, a few at a time, and note what they hold."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import joblib
@@ -104,19 +106,26 @@ class Intake:
         keys = [name for name in (*KEYS[:-1], "lead_hours", "time") if name in kinds]
         manifest.columns = {name: kinds[name] for name in (*keys, *kinds)}
         manifest.is_analysis &= reading.is_analysis
-        # What a file offers is each variable's own name, followed by the columns that it became.
-        alias = None
-        for name, following in zip(reading.offered, [*reading.offered[1:], None], strict=False):
-            if name not in weather or name == following:
-                alias = name
-            elif alias not in (None, name) and name not in manifest.variables.get(alias or "", ()):
-                manifest.variables.setdefault(alias or "", []).append(name)
+        for name, column in _renamed(reading.offered, weather):
+            if column not in manifest.variables.setdefault(name, []):
+                manifest.variables[name].append(column)
 
     def _note_sites(self, labels: list[Any]) -> None:
         self.sites_seen.update(labels)
         if self.manifest.takes_all_sites:
             known = {str(site[0]) for site in self.manifest.sites}
             self.manifest.sites += [[label] for label in labels if str(label) not in known]
+
+
+def _renamed(offered: list[str], columns: list[str]) -> Iterator[tuple[str, str]]:
+    """A file offers each variable's own name, and then the columns that it became."""
+    own = ""
+    for name, following in pairwise([*offered, ""]):
+        is_made = name.startswith((own, "wind_")) or re.fullmatch(r"[uv](\d*|_.*)", name)
+        if not own or name not in columns or name == following or not is_made:
+            own = name
+        elif name != own:
+            yield own, name
 
 
 def _check_alike(columns: dict[str, str], table: pd.DataFrame, clock: str, name: str) -> None:

@@ -55,6 +55,8 @@ def adopt_options(manifest: Manifest, given: dict[str, Any]) -> bool:
         manifest.options = given
         return True
     kept = {"method": "nearest"} | manifest.options
+    if manifest.columns["time"] == "utc" and "timezone" not in kept:
+        kept["timezone"] = given.get("timezone")  # The files state their own.
     changed = {name: value for name, value in given.items() if kept.get(name) != value}
     for name in changed.keys() & _FIXED:
         raise ValueError(
@@ -121,6 +123,8 @@ def request_of(manifest: Manifest) -> Request:
         columns = list(PLACE) if len(manifest.sites[0]) == 3 else []
         names = [site[0] for site in manifest.sites]
         sites = pd.DataFrame([site[1:] for site in manifest.sites], names, columns)
+        if any(re.fullmatch(r"0\d+", str(name)) for name in names):
+            options.setdefault("text_columns", [options.get("site", "site")])
     method = options.pop("method", "nearest")
     own = (options.pop(name, None) for name in ("variables", "issue_time", "site"))
     return Request(sites, method, *own, options)  # type: ignore[call-arg]

@@ -44,7 +44,7 @@ def read_needed(
         results += run(partial(read_source, request=request), rest)
     if window is not None:
         results = _cut(results, window)
-    if lenient and (stores or window is not None):
+    if lenient:
         request = _without_absent(results, request, window)
     return results, request
 

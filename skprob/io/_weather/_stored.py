@@ -203,6 +203,9 @@ def _find_sites(
     if not names:
         return {asked[0]: None} if len(asked) == 1 else {}
     found = match_names(asked, pd.Index(names, dtype=object))
+    if manifest.columns.get("site") == "integer":  # A file's 007 was stored as 7.
+        numbers = {name: int(str(name)) for name in asked if str(name).isdecimal()}
+        found |= {name: names.index(number) for name, number in numbers.items() if number in names}
     has_places = len(manifest.sites[0]) == 3
     if request.places is not None and has_places:
         stored = np.array([site[1:] for site in manifest.sites])

@@ -192,6 +192,13 @@ def test_one_site_with_no_name(grids, store):
     assert set(read_weather(store, sites={"north": (51.0, 8.0)})["site"]) == {"north"}
 
 
+@pytest.mark.parametrize("sites", [None, ["007"]])
+def test_a_name_with_leading_zeros_is_found(run, store, tmp_path, sites):
+    run(0, ["007", "010"]).to_csv(tmp_path / "run.csv", index=False)
+    store_weather(tmp_path / "run.csv", store, sites=sites)
+    assert read_weather(store, sites=["007"])["site"].tolist() == ["007"] * 9
+
+
 def test_a_site_that_the_store_lacks(archive, store):
     store_weather(archive([0]), store)
     with pytest.warns(ForecastWarning, match="'east'"):
