@@ -16,10 +16,9 @@ from skprob._runtime.parallel import run_tasks
 from skprob._runtime.problems import TableError, listing
 from skprob.io._store._ledger import Entry, Source
 from skprob.io._store._recipe import plain_label
-from skprob.io._store._spill import Spill
+from skprob.io._store._spill import HIDDEN, Spill
 from skprob.io._store_layout import Manifest, Store
 from skprob.io._weather._files import read_source
-from skprob.io._weather._join import TURN
 from skprob.io._weather._keys import KEYS
 from skprob.io._weather._request import Reading, Request, RequestError
 from skprob.io._weather._stored import read_store
@@ -67,7 +66,7 @@ class Intake:
         self.offered |= dict.fromkeys(reading.offered)
         self.extents |= dict.fromkeys(filter(None, reading.extents))
         table = reading.table
-        weather = [name for name in table if name not in KEYS and not name.startswith(TURN)]
+        weather = [name for name in table if name not in KEYS and HIDDEN not in name]
         weather = [name for name in weather if table[name].notna().any()]
         if not weather:
             if reading.misses_sites:
@@ -77,7 +76,7 @@ class Intake:
                 held = listing(dict.fromkeys(reading.offered), 30) or "no variables"
                 return TableError(f"{reading.name} has no weather near the ground, but {held}.")
             return None
-        table = table[[name for name in table if name in (*KEYS, *weather) or TURN in name]]
+        table = table[[name for name in table if name in (*KEYS, *weather) or HIDDEN in name]]
         table = table.dropna(subset=["time"]).dropna(subset=weather, how="all")
         self._widen(table, weather, reading)
         self.spill.add(table, source.number)

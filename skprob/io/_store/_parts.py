@@ -14,7 +14,7 @@ import pandas as pd
 
 from skprob._runtime.problems import TableWarning
 from skprob._runtime.writing import write_atomically
-from skprob.io._store._spill import ORIGIN
+from skprob.io._store._spill import HIDDEN, ORIGIN
 from skprob.io._store_layout import FOOTER_KEY, Manifest, Store
 from skprob.io._weather._join import TURN, merge_rows, turn_to_north
 from skprob.io._weather._keys import KEYS
@@ -24,6 +24,7 @@ from skprob.io._weather._window import spans_of
 if TYPE_CHECKING:
     import pyarrow as pa
 
+DISTANCE = f"{HIDDEN}distance"
 # Small row groups let a reader skip other sites. Many of them make the file slow to open.
 _GROUP_ROWS, _MOST_GROUPS = 2048, 48
 
@@ -50,15 +51,16 @@ class PartWriter:
         # A reader's sites are then neighbours, whatever the weather model.
         order = sorted(keys, key=lambda key: key != "site")
         rows = rows.sort_values(order, ignore_index=True)
-        is_plain = not rows.duplicated(keys).any()
         table = rows.drop(columns=ORIGIN)
-        if not is_plain:
-            groups = dict(list(table.groupby(rows[ORIGIN])))
+        is_plain = not any(HIDDEN in column for column in table)
+        table = _of_the_nearest(table)
+        if table.duplicated(keys).any():
+            is_plain = False
+            groups = dict(list(table.groupby(rows[ORIGIN][table.index])))
             table = merge_rows(list(groups.values()), [self.name_of(int(n)) for n in groups])
             table = table.sort_values(order, ignore_index=True)
         part: dict[str, Any] = {"edition": self.manifest.edition}
         if turns := [column for column in table if column.startswith(TURN)]:
-            is_plain = False
             table = table.drop(columns=[turn for turn in turns if table[turn].isna().all()])
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", TableWarning)
@@ -96,7 +98,7 @@ class PartWriter:
                     kept = to_frame([opened.read()])
             except (FileNotFoundError, pa.ArrowInvalid):
                 raise self.store.damaged(file) from None
-            kept.columns = [column.replace("\1", "\0") for column in kept]
+            kept.columns = [column.replace("\1", HIDDEN) for column in kept]
             if "time" in kept:
                 return kept
             origins = kept[ORIGIN]
@@ -125,7 +127,7 @@ class PartWriter:
         if not yielding.any():
             return old
         keys = [key for key in KEYS if key in old]
-        weather = [c for c in old if c not in (*keys, ORIGIN) and not c.startswith(TURN)]
+        weather = [c for c in old if c not in keys and HIDDEN not in c]
         newer = new.groupby(keys, as_index=False).first()
         newer = old[keys].merge(newer, "left", keys).reindex(columns=weather)
         covered = newer.notna().to_numpy() & yielding.to_numpy()[:, None]
@@ -137,7 +139,7 @@ class PartWriter:
     def _write_origins(self, name: str, rows: pd.DataFrame) -> None:
         import pyarrow as pa
 
-        table = pa.table({str(c).replace("\0", "\1"): pa.array(rows[c]) for c in rows})
+        table = pa.table({str(c).replace(HIDDEN, "\1"): pa.array(rows[c]) for c in rows})
         _write(table, self.store.origins(name, self.manifest.edition))
 
     def _write_part(self, name: str, rows: pd.DataFrame) -> None:
@@ -169,6 +171,14 @@ class PartWriter:
             use_dictionary=keys,
             write_statistics=keys,
         )
+
+
+def _of_the_nearest(table: pd.DataFrame) -> pd.DataFrame:
+    """Of files with single places, a site takes the nearest."""
+    if (distance := table.get(DISTANCE)) is None:
+        return table
+    nearest = distance.groupby([table[key] for key in KEYS[:2] if key in table]).transform("min")
+    return table[~(distance > nearest + 0.1)].drop(columns=DISTANCE)
 
 
 def _whole(label: Any) -> Any:

@@ -6,8 +6,10 @@ from typing import IO
 import numpy as np
 import pandas as pd
 
+# It begins the name of each column that says something about the values of others.
+HIDDEN = "\0"
 # The column with each row's place in the ledger.
-ORIGIN = "\0origin"
+ORIGIN = f"{HIDDEN}origin"
 _MOST_CELLS = 2**22
 
 
