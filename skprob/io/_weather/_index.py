@@ -8,7 +8,7 @@ import sys
 import time
 import zlib
 from contextlib import suppress
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -51,30 +51,48 @@ def cache_folder() -> Path:
     return Path(usual or Path.home() / default, "skprob")
 
 
-def index_name(root: str, model: str | None, request: Request) -> str:
-    """A name for the files under `root`, as they are read with `request`."""
+class Index:
+    """For each file, its stamp, whether its times have a zone, and its spans or None."""
+
+    def __init__(self, paths: list[Path], model: str | None, request: Request) -> None:
+        self.names = [str(path) for path in paths]
+        self.key = _key(self.names, model, request)
+        self.kept: dict[str, Any] = {}
+        with suppress(OSError, ValueError, RuntimeError, zlib.error):
+            # The checksum of zlib finds any damage.
+            self.kept = json.loads(zlib.decompress((cache_folder() / self.key).read_bytes()))
+        self.stamps = [stamp(name) for name in self.names]
+        self.entries = [self.kept.get(name, [None]) for name in self.names]
+
+    def unknown(self) -> list[int]:
+        """The places of the files that are new or have changed."""
+        return [i for i, entry in enumerate(self.entries) if entry[0] != self.stamps[i]]
+
+    def learn(self, facts: dict[int, Any]) -> None:
+        """Note the `facts` of some files, and keep them if that can be done."""
+        if not facts:
+            return
+        for i, own in facts.items():
+            self.entries[i] = [self.stamps[i], *own]
+        listed = dict(zip(self.names, self.entries, strict=True))
+        with suppress(OSError, RuntimeError):
+            # Another pattern may choose other files of the same folder.
+            others = {n: self.kept[n] for n in self.kept.keys() - listed if Path(n).exists()}
+            folder = cache_folder()
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            content = zlib.compress(json.dumps(others | listed).encode(), 1)
+            write_atomically(content, folder / self.key)
+            for other in folder.glob("?" * 32 + ".runs"):
+                if time.time() - other.stat().st_mtime > _LAPSE_SECONDS:
+                    other.unlink()
+
+
+def _key(names: list[str], model: str | None, request: Request) -> str:
+    """One for each folder and each way of reading it."""
+    folders = [Path(name).absolute().parent.parts for name in (min(names), max(names))]
+    root = [one for one, other in zip(*folders, strict=False) if one == other]
+    request = replace(request, issue_time=request.issue_time or None)  # False reads the same.
     options = [getattr(request, option.name) for option in fields(request)]
-    spelled = [o.to_csv() if isinstance(o, pd.DataFrame) else repr(o) for o in options]
-    key = json.dumps([__version__, root, str(model), *spelled])
+    spelt = [each.to_csv() if isinstance(each, pd.DataFrame) else repr(each) for each in options]
+    key = json.dumps([__version__, root, str(model), *spelt])
     return hashlib.sha256(key.encode()).hexdigest()[:32] + ".runs"
-
-
-def load_index(name: str) -> dict[str, Any]:
-    """For each file, its stamp, whether its times have a zone, and its spans; or nothing."""
-    with suppress(OSError, ValueError, RuntimeError, zlib.error):
-        # The checksum of zlib finds any damage.
-        return dict(json.loads(zlib.decompress((cache_folder() / name).read_bytes())))
-    return {}
-
-
-def save_index(name: str, old: dict[str, Any], listed: dict[str, Any]) -> None:
-    """Keep the index if that can be done, and remove those that have long been left alone."""
-    with suppress(OSError, RuntimeError):
-        # Another pattern may choose other files of the same folder.
-        others = {file: old[file] for file in old.keys() - listed if Path(file).exists()}
-        folder = cache_folder()
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        write_atomically(zlib.compress(json.dumps(others | listed).encode(), 1), folder / name)
-        for other in folder.glob("?" * 32 + ".runs"):
-            if time.time() - other.stat().st_mtime > _LAPSE_SECONDS:
-                other.unlink()

@@ -1,6 +1,5 @@
 """Read only what is needed of each source: stores by their manifests, folders by an index."""
 
-import os
 from bisect import bisect
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,10 +12,18 @@ from skprob._runtime.problems import TableError, listing
 from skprob._runtime.warnings import warn
 from skprob.io._store_layout import Store
 from skprob.io._weather._files import read_source
-from skprob.io._weather._index import index_name, load_index, save_index, stamp
+from skprob.io._weather._index import Index
 from skprob.io._weather._request import Reading, Request
 from skprob.io._weather._stored import read_store
-from skprob.io._weather._window import Choice, Span, Window, choose, spans_of
+from skprob.io._weather._window import (
+    EARLIER_RUNS,
+    MARGIN_SECONDS,
+    Choice,
+    Span,
+    Window,
+    choose,
+    spans_of,
+)
 
 Item = tuple[str | None, Any]
 Result = Reading | TableError
@@ -32,17 +39,24 @@ def read_needed(
     stores = [(model, source.folder) for model, source in items if isinstance(source, Store)]
     results: list[Result] = [r for item in stores if (r := read_store(item, request, window))]
     rest = [item for item in items if not isinstance(item[1], Store)]
-    if window is not None:
-        feeds: dict[str | None, list[Path]] = {}
-        for model, source in rest:
-            if isinstance(source, Path):
-                feeds.setdefault(model, []).append(source)
-        for model, paths in feeds.items():
-            results += _read_files(model, paths, request, window, run)
-        rest = [item for item in rest if not isinstance(item[1], Path)]
-    if rest:
-        results += run(partial(read_source, request=request), rest)
-    if window is not None:
+    files: dict[str | None, list[int]] = {}
+    for i, (model, source) in enumerate(rest):
+        if isinstance(source, Path):
+            files.setdefault(model, []).append(i)
+    read = partial(read_source, request=request)
+    if window is None:
+        # A fit reads the whole archive, which spares the first morning from doing so again.
+        archives = {model: places for model, places in files.items() if len(places) > EARLIER_RUNS}
+        indexes = {m: Index([rest[i][1] for i in own], m, request) for m, own in archives.items()}
+        found = run(read, rest) if rest else []
+        for model, index in indexes.items():
+            index.learn({i: _facts(found[archives[model][i]], request) for i in index.unknown()})
+        results += found
+    else:
+        for model, places in files.items():
+            results += _read_files(model, [rest[i][1] for i in places], request, window, run)
+        if tables := [item for item in rest if not isinstance(item[1], Path)]:
+            results += run(read, tables)
         results = _cut(results, window)
     if lenient:
         request = _without_absent(results, request, window)
@@ -52,35 +66,19 @@ def read_needed(
 def _read_files(
     model: str | None, paths: list[Path], request: Request, window: Window, run: Runner
 ) -> list[Result]:
-    names = [str(path) for path in paths]
-    root = os.path.commonpath([Path(name).absolute().parent for name in (min(names), max(names))])
-    key = index_name(root, model, request)
-    index = load_index(key)
-    stamps = [stamp(name) for name in names]
-    entries = [index.get(name, [None]) for name in names]
-    new = [i for i, entry in enumerate(entries) if entry[0] != stamps[i]]
-    results: dict[int, Result] = {}
-    if new:
-        look = partial(_look_into, request=request, window=window)
-        for i, (facts, result) in zip(
-            new, run(look, [(model, paths[i]) for i in new]), strict=True
-        ):
-            entries[i] = [stamps[i], *facts]
-            if result is not None:
-                results[i] = result
-        save_index(key, index, dict(zip(names, entries, strict=True)))
+    def apply(function: Callable[[Item], Any], places: list[int]) -> dict[int, Any]:
+        found = run(function, [(model, paths[i]) for i in places]) if places else []
+        return dict(zip(places, found, strict=True))
 
-    needed = _needed_files(names, entries, window)
-    if unread := [i for i in needed if i not in results]:
-        read = run(partial(read_source, request=request), [(model, paths[i]) for i in unread])
-        results |= zip(unread, read, strict=True)
-        # What could not be read may have failed for a passing cause, such as a lost drive.
-        if mended := [
-            i for i in unread if entries[i][2] is None and _facts(results[i], request)[1]
-        ]:
-            for i in mended:
-                entries[i] = [stamps[i], *_facts(results[i], request)]
-            save_index(key, index, dict(zip(names, entries, strict=True)))
+    index = Index(paths, model, request)
+    looks = apply(partial(_look_into, request=request, window=window), index.unknown())
+    index.learn({i: facts for i, (facts, _) in looks.items()})
+    results = {i: result for i, (_, result) in looks.items() if result is not None}
+    needed = _needed_files(index.names, index.entries, window)
+    results |= apply(partial(read_source, request=request), [i for i in needed if i not in results])
+    # What could not be read may have failed for a passing cause, such as a lost drive.
+    again = {i: _facts(results[i], request) for i in needed if index.entries[i][2] is None}
+    index.learn({i: facts for i, facts in again.items() if facts[1]})
     return [results[i] for i in needed]
 
 
@@ -121,6 +119,7 @@ def _perhaps_needed(
     """A faulty file is passed over only if its age or its name shows that it is not needed."""
     moments = [issued for _, issued in choice.runs if issued is not None]
     earliest = min(moments + [choice.first] * bool(choice.without_runs), default=choice.first)
+    latest = choice.last - (0 if choice.without_runs else MARGIN_SECONDS)
     series: dict[str, list[tuple[int, str, int]]] = {}
     for i in sound:
         series.setdefault(names[i].translate(_NO_DIGITS), []).append((len(names[i]), names[i], i))
@@ -139,7 +138,7 @@ def _perhaps_needed(
         files, times = ordered.get(names[i].translate(_NO_DIGITS), ([], []))
         place = bisect(files, (len(names[i]), names[i], i))
         is_older = place < len(files) and times[place] <= earliest
-        return is_older or (place > 0 and times[place - 1] > choice.last)
+        return is_older or (place > 0 and times[place - 1] > latest)
 
     return [i for i in faulty if not is_passed_over(i)]
 

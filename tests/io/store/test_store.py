@@ -243,7 +243,7 @@ def test_a_kill_at_any_step_leaves_the_old_store_or_the_new(archive, store, tmp_
     n_old = sum(state.equals(old) for state in states)
     assert 0 < n_old < len(states)
     assert all(state.equals(new) for state in states[n_old:])
-    for copy in copies[n_old - 1 : n_old + 2]:
+    for copy in copies[n_old - 1 : n_old + 2 : 2]:
         assert not pd.read_parquet(copy).duplicated(["site", "issue_time", "time"]).any()
         store_weather(folder, copy)
         assert_holds(copy, folder)

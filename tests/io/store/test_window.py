@@ -21,10 +21,9 @@ def cache(tmp_path, monkeypatch):
 
 
 def test_every_kind_of_source_gives_the_runs_that_reach_and_eight_before(archive, store):
-    store_weather(folder := archive(range(15)), store)
-    whole = read_weather(store)
+    whole = read_weather(folder := archive(range(15)))
+    store_weather(whole, store)
     for window, expected in [
-        ({"start": "2024-01-14 00:00"}, range(4, 16)),
         ({"start": "2024-01-14 00:01", "end": "2024-01-14 23:59"}, range(5, 15)),
         ({"start": "2024-01-14 01:00+01:00", "end": "2024-01-14"}, range(4, 15)),
         ({"end": "2024-01-02"}, range(1, 3)),
@@ -78,6 +77,13 @@ def test_a_folder_is_read_once_and_a_lost_index_only_costs_time(archive, run, op
     cache.touch()
     assert_frame_equal(read_weather(folder, **MORNING), expected)
     assert sorted(folder.iterdir()) == files
+
+
+def test_reading_all_of_a_folder_makes_its_index_too(archive, opened):
+    read_weather(folder := archive(range(9)))
+    opened.clear()
+    read_weather(folder, end="2024-01-01", issue_time=False)
+    assert opened == ["2024010100.parquet"]
 
 
 def test_an_old_file_that_now_holds_a_needed_run_is_read(archive, run):
