@@ -15,7 +15,9 @@ DIRECTIVES = {
 }
 # Without errno, sqrt compiles to one instruction; NaN and infinity keep their meaning.
 # Without contraction, ARM does not fuse a product with a sum, and so rounds as x86 does.
-FLAGS = [] if sys.platform == "win32" else ["-O3", "-g0", "-fno-math-errno", "-ffp-contract=off"]
+# Without traps, a choice between two numbers needs no branch; the numbers are the same.
+MATH = ["-fno-math-errno", "-ffp-contract=off", "-fno-trapping-math"]
+FLAGS = [] if sys.platform == "win32" else ["-O3", "-g0", *MATH]
 # Unless libm is named, exp and log bind to glibc's slower versions for old programs.
 LIBRARIES = [] if sys.platform == "win32" else ["m"]
 

@@ -10,15 +10,21 @@ from libc.stdint cimport int64_t, uint8_t, uint16_t, uint64_t
 from libc.stdlib cimport qsort
 from libc.string cimport memset
 
-cdef enum:
-    COUNT_BITS = 28
-    EDGE_DEPTH = 3  # Edges are searched in the leaves above this depth.
+cdef extern from "histograms.h" nogil:
+    const int COUNT_BITS
 
-# Sums are integers, so that a histogram minus its part is exact. The curvature shares a word with
-# the count of rows, which makes adding a row one vector instruction.
-cdef struct Sums:
-    int64_t descent
-    int64_t curvature_and_count
+    ctypedef struct Sums:
+        int64_t descent
+        int64_t curvature_and_count
+
+    void total_rows(const double*, const double*, Py_ssize_t, double* squares, double* total)
+    void count_rows(const double*, const double*, int, double, double, Sums* sums, int* rows)
+    void add_rows(int width, const uint16_t**, Sums**, const Sums*, const int* rows, Py_ssize_t)
+    void subtract_bins(Sums* whole, const Sums* part, Py_ssize_t)
+    Py_ssize_t part_rows(const int* rows, Py_ssize_t, const uint16_t*, const uint8_t*, int* to)
+
+cdef enum:
+    EDGE_DEPTH = 3  # Edges are searched in the leaves above this depth.
 
 cdef struct Split:
     double merit
@@ -34,6 +40,7 @@ cdef struct Leaf:
     int depth
     int histogram
     Sums total
+    double fall
     Split best
 
 cdef struct Category:
@@ -65,24 +72,17 @@ cdef inline Sums sum_bins(const Sums* histogram, int start, int stop) noexcept n
     return total
 
 
+cdef inline bint may_gain(Sums left, Sums total, double mean, double least) noexcept nogil:
+    """A test of an unpenalised split's gain that needs no division, in the units of the sums."""
+    cdef double own = left.curvature_and_count >> COUNT_BITS
+    cdef double excess = left.descent - mean * own
+    return excess * excess > least * own * ((total.curvature_and_count >> COUNT_BITS) - own)
+
+
 cdef int by_step(const void* first, const void* second) noexcept nogil:
     cdef const Category* a = <const Category*>first
     cdef const Category* b = <const Category*>second
     return a.bin - b.bin if a.step == b.step else 1 if a.step > b.step else -1
-
-
-cdef extern from *:
-    """
-    #if defined(__GNUC__)
-    typedef int64_t two_words __attribute__((vector_size(16), aligned(8), may_alias));
-    #define add_sums(to, from) (*(two_words*)(to) += *(const two_words*)(from))
-    #else
-    #define add_sums(to, from) \\
-        ((to)->descent += (from)->descent, \\
-         (to)->curvature_and_count += (from)->curvature_and_count)
-    #endif
-    """
-    void add_sums(Sums* to, const Sums* added) noexcept nogil
 
 
 cdef class Grower:
@@ -100,11 +100,12 @@ cdef class Grower:
     cdef const int[::1] n_bins, features
     cdef const int[:, ::1] edges
     cdef const uint8_t[::1] categorical
-    cdef int n_rows, max_leaves, max_depth, min_rows, min_edge_rows, histogram_size
+    cdef int n_rows, n_leaves, max_leaves, max_depth, min_rows, min_edge_rows, histogram_size
     cdef bint random_cuts
     cdef double l2, clearness, edge_cost, descent_unit, curvature_unit
     cdef uint64_t state
-    cdef int[::1] rows, spare_rows, offsets
+    cdef int[:, ::1] lists  # Of rows: one for the leaves at even depths, and one for the others.
+    cdef int[::1] offsets
     cdef list memory
     cdef Sums* row_sums
     cdef Sums* histograms
@@ -121,7 +122,7 @@ cdef class Grower:
         self.n_rows, self.max_leaves, self.max_depth = bins.shape[1], max_leaves, max_depth
         self.min_rows, self.min_edge_rows, self.l2 = min_rows, min_edge_rows, l2
         self.random_cuts, self.clearness, self.state = random_cuts, clearness, seed
-        self.rows, self.spare_rows = np.empty((2, self.n_rows), np.intc)
+        self.lists = np.empty((2, self.n_rows), np.intc)
         self.offsets = np.zeros(n_features + 1, np.intc)
         widest = np.sort(np.add(n_bins, 1))[::-1][:n_features].tolist()
         self.memory = []
@@ -144,13 +145,14 @@ cdef class Grower:
         double[::1] gains,
         uint8_t[:, ::1] left_bins,
         double[::1] steps,
-        int[::1] row_leaves,
+        int[::1] sizes,
     ):
         """Grow a tree on `features`, and return its number of splits.
 
         A row of no curvature has no say. Row k of `splits` gets the leaf, the feature, the last
         bin on the left, and whether NaN goes left. For a categorical feature, `left_bins[k]`
-        marks the bins that go left instead. `steps` gets each leaf's Newton step.
+        marks the bins that go left instead. `steps` gets each leaf's Newton step, and `sizes` its
+        number of rows.
         """
         cdef int n_splits = 0, number, k
         cdef Leaf* leaf
@@ -173,40 +175,48 @@ cdef class Grower:
             for number in range(n_splits + 1):
                 leaf = &self.leaves[number]
                 steps[number] = self.step(leaf.total)
-                for k in range(leaf.start, leaf.stop):
-                    row_leaves[self.rows[k]] = number
+                sizes[number] = leaf.stop - leaf.start
+        self.n_leaves = n_splits + 1
         return n_splits
 
-    def leaf_sizes(self, int n_leaves):
-        """The number of rows in each leaf of the last tree."""
-        sizes = np.empty(n_leaves, np.intc)
-        cdef int[::1] out = sizes
-        cdef int number
-        for number in range(n_leaves):
-            out[number] = self.leaves[number].stop - self.leaves[number].start
-        return sizes
+    def label(self, int[::1] out):
+        """Set out[row] to the row's leaf in the last tree."""
+        cdef const int* rows
+        cdef int number, k
+        with nogil:
+            for number in range(self.n_leaves):
+                rows = self.rows(&self.leaves[number])
+                for k in range(self.leaves[number].stop - self.leaves[number].start):
+                    out[rows[k]] = number
+
+    def subtract(self, const double[::1] values, double[::1] residuals):
+        """Take from each row's residual the value of its leaf in the last tree."""
+        cdef const int* rows
+        cdef double value
+        cdef int number, k
+        with nogil:
+            for number in range(self.n_leaves):
+                rows, value = self.rows(&self.leaves[number]), values[number]
+                for k in range(self.leaves[number].stop - self.leaves[number].start):
+                    residuals[rows[k]] -= value
+
+    cdef inline int* rows(self, const Leaf* leaf) noexcept nogil:
+        return &self.lists[leaf.depth & 1, leaf.start]
 
     cdef void plant(self, const double[::1] descents, const double[::1] curvatures) noexcept nogil:
         """Make the root, which holds all rows."""
-        cdef double squares = 0, curvature = 0, descent_scale, curvature_scale
-        cdef int row, slot
+        cdef double squares, curvature
+        cdef int slot
         cdef Leaf* root = self.leaves
-        cdef Sums* row_sums = self.row_sums
-        cdef int* rows = &self.rows[0]
-        for row in range(self.n_rows):
-            squares += descents[row] * descents[row]
-            curvature += curvatures[row]
+        total_rows(&descents[0], &curvatures[0], self.n_rows, &squares, &curvature)
         self.edge_cost = self.clearness * squares / curvature if curvature > 0 else 0
         # The units are such that no sum can overflow.
         self.descent_unit = (squares * self.n_rows) ** 0.5 / 2.0**40 if squares > 0 else 1
         self.curvature_unit = curvature / 2.0 ** (62 - COUNT_BITS) if curvature > 0 else 1
-        descent_scale, curvature_scale = 1 / self.descent_unit, 1 / self.curvature_unit
-        for row in range(self.n_rows):
-            rows[row] = row
-            row_sums[row].descent = <int64_t>(descents[row] * descent_scale)
-            row_sums[row].curvature_and_count = (curvatures[row] > 0) * (
-                (<int64_t>(curvatures[row] * curvature_scale + 1) << COUNT_BITS) + 1
-            )
+        count_rows(
+            &descents[0], &curvatures[0], self.n_rows, 1 / self.descent_unit,
+            1 / self.curvature_unit, self.row_sums, &self.lists[0, 0],
+        )
         for slot in range(self.features.shape[0]):
             self.offsets[slot + 1] = self.offsets[slot] + self.n_bins[self.features[slot]] + 1
         self.histogram_size = self.offsets[self.features.shape[0]]
@@ -224,26 +234,16 @@ cdef class Grower:
     cdef void fill_histograms(self, const Leaf* leaf) noexcept nogil:
         cdef const uint16_t* columns[4]
         cdef Sums* histograms[4]
-        cdef const int* rows = &self.rows[0]
-        cdef const Sums* row_sums = self.row_sums
-        cdef Sums added
-        cdef Py_ssize_t k, row, start = leaf.start, stop = leaf.stop
-        cdef int j, slot = 0, n_slots = self.features.shape[0]
+        cdef const int* rows = self.rows(leaf) if leaf.depth else NULL
+        cdef int j, width, slot = 0, n_slots = self.features.shape[0]
         memset(self.histogram(leaf, 0), 0, self.histogram_size * sizeof(Sums))
-        # Four features at once: neighbouring rows often share a bin, and would wait for each other.
-        while slot + 4 <= n_slots:
-            for j in range(4):
+        while slot < n_slots:
+            # Threes, where fours would leave one or two features to go alone.
+            width = 3 if n_slots - slot in (5, 6, 9) else min(n_slots - slot, 4)
+            for j in range(width):
                 columns[j], histograms[j] = self.column(slot + j), self.histogram(leaf, slot + j)
-            for k in range(start, stop):
-                row = rows[k]
-                added = row_sums[row]
-                for j in range(4):
-                    add_sums(histograms[j] + columns[j][row], &added)
-            slot += 4
-        for slot in range(slot, n_slots):
-            columns[0], histograms[0] = self.column(slot), self.histogram(leaf, slot)
-            for k in range(start, stop):
-                add_sums(histograms[0] + columns[0][rows[k]], row_sums + rows[k])
+            add_rows(width, columns, histograms, self.row_sums, rows, leaf.stop - leaf.start)
+            slot += width
 
     cdef inline double step(self, Sums sums) noexcept nogil:
         cdef double curvature = (sums.curvature_and_count >> COUNT_BITS) * self.curvature_unit
@@ -260,7 +260,7 @@ cdef class Grower:
 
     cdef void find_split(self, Leaf* leaf) noexcept nogil:
         cdef int slot
-        leaf.best.merit = 0
+        leaf.best.merit, leaf.fall = 0, self.fall(leaf.total)
         if leaf.depth == self.max_depth:
             return
         for slot in range(self.features.shape[0]):
@@ -282,7 +282,7 @@ cdef class Grower:
         cdef double gain, merit
         if min(count(left), count(right)) < (self.min_edge_rows if at_edge else self.min_rows):
             return
-        gain = self.fall(left) + self.fall(right) - self.fall(leaf.total)
+        gain = self.fall(left) + self.fall(right) - leaf.fall
         merit = gain - self.edge_cost if at_edge else gain
         if merit > leaf.best.merit:
             leaf.best = Split(merit, gain, slot, last_left, missing_left, left)
@@ -314,24 +314,35 @@ cdef class Grower:
         cdef const Sums* histogram = self.histogram(leaf, slot)
         cdef int n_bins = self.n_bins[self.features[slot]]
         cdef int b = self.column(slot)[self.draw(self.n_rows)]
-        cdef Sums missing = histogram[n_bins]
+        cdef Sums left, missing = histogram[n_bins]
         if count(missing):
             self.offer(leaf, slot, n_bins - 1, False, minus(leaf.total, missing), False)
         if n_bins > 1:
             b = <int>self.draw(n_bins - 1) if b == n_bins else min(b, n_bins - 2)
-            self.try_cut(leaf, slot, b, sum_bins(histogram, 0, b + 1), missing, False)
+            if 2 * b < n_bins:
+                left = sum_bins(histogram, 0, b + 1)
+            else:
+                left = minus(leaf.total, sum_bins(histogram, b + 1, n_bins + 1))
+            self.try_cut(leaf, slot, b, left, missing, False)
 
     cdef void try_edges(self, Leaf* leaf, int slot) noexcept nogil:
         cdef const Sums* histogram = self.histogram(leaf, slot)
         cdef int b, feature = self.features[slot], n_bins = self.n_bins[feature]
         cdef Sums missing = histogram[n_bins], left = Sums(0, 0)
+        cdef bint try_all = count(missing) or self.l2
+        cdef double mean = self.step(leaf.total) * self.curvature_unit / self.descent_unit
+        cdef double least = (self.edge_cost + leaf.best.merit) * self.curvature_unit
+        least *= 0.99 / (self.descent_unit * self.descent_unit)
+        least /= max(leaf.total.curvature_and_count >> COUNT_BITS, 1)
         for b in range(self.edges[feature, 0]):
             left = plus(left, histogram[b])
-            self.try_cut(leaf, slot, b, left, missing, True)
+            if try_all or may_gain(left, leaf.total, mean, least):
+                self.try_cut(leaf, slot, b, left, missing, True)
         left = minus(leaf.total, missing)
         for b in range(n_bins - 1, self.edges[feature, 1], -1):
             left = minus(left, histogram[b])
-            self.try_cut(leaf, slot, b - 1, left, missing, True)
+            if try_all or may_gain(left, leaf.total, mean, least):
+                self.try_cut(leaf, slot, b - 1, left, missing, True)
 
     cdef int order_categories(self, const Leaf* leaf, int slot) noexcept nogil:
         """Sort the leaf's categories by their steps, which are shrunk for rare ones; count them."""
@@ -364,29 +375,17 @@ cdef class Grower:
             left_bins[self.order[place].bin] = place <= leaf.best.last_left
 
     cdef int partition(self, const Leaf* leaf, uint8_t* left_bins) noexcept nogil:
-        """Put the leaf's left rows first, in their order, and return where the others start."""
+        """List the leaf's rows for the next depth, the left ones first; return where they end."""
         cdef int feature = self.features[leaf.best.slot], n_bins = self.n_bins[feature]
         cdef const uint16_t* column = self.column(leaf.best.slot)
-        cdef int* rows = &self.rows[0]
-        cdef int* spare = &self.spare_rows[0]
-        cdef Py_ssize_t k, goes_left, middle = leaf.start, n_right = 0
-        cdef int row
+        cdef int* to = &self.lists[~leaf.depth & 1, leaf.start]
         if self.categorical[feature]:
             self.mark_categories(leaf, left_bins)
         else:
             memset(left_bins, 0, n_bins)
             memset(left_bins, 1, leaf.best.last_left + 1)
             left_bins[n_bins] = leaf.best.missing_left
-        for k in range(leaf.start, leaf.stop):
-            row = rows[k]
-            goes_left = left_bins[column[row]]
-            # Written to both sides, since a branch would often be guessed wrong.
-            rows[middle] = spare[n_right] = row
-            middle += goes_left
-            n_right += 1 - goes_left
-        for k in range(n_right):
-            rows[middle + k] = spare[k]
-        return middle
+        return leaf.start + part_rows(self.rows(leaf), leaf.stop - leaf.start, column, left_bins, to)
 
     cdef void divide(self, Leaf* left, int number, uint8_t* left_bins) noexcept nogil:
         """Make a leaf's best split. Its right part becomes leaf `number`."""
@@ -394,8 +393,7 @@ cdef class Grower:
         cdef Leaf* small = left
         cdef Leaf* large = right
         cdef Sums* whole = self.histogram(left, 0)
-        cdef const Sums* part
-        cdef int b, middle = self.partition(left, left_bins)
+        cdef int middle = self.partition(left, left_bins)
         left.depth += 1
         right[0] = left[0]
         left.stop = right.start = middle
@@ -407,8 +405,25 @@ cdef class Grower:
             small, large = right, left
         small.histogram = number
         self.fill_histograms(small)
-        part = self.histogram(small, 0)
-        for b in range(self.histogram_size):
-            whole[b] = minus(whole[b], part[b])
+        subtract_bins(whole, self.histogram(small, 0), self.histogram_size)
         self.find_split(small)
         self.find_split(large)
+
+
+def find_bins(const double[::1] cuts, const double[::1] values, uint16_t[::1] out):
+    """Count the rising `cuts` below each value. The last cut is infinite, and NaN lies above it."""
+    cdef Py_ssize_t first = 0, half, n_left, j, width
+    cdef Py_ssize_t below[16]
+    with nogil:
+        # Many searches in step and without branches, so that none waits for another.
+        while first < values.shape[0]:
+            width, n_left = min(16, values.shape[0] - first), cuts.shape[0] + 1
+            memset(below, 0, sizeof(below))
+            while n_left > 1:
+                half = n_left >> 1
+                for j in range(width):
+                    below[j] += half * (not values[first + j] <= cuts[below[j] + half - 1])
+                n_left -= half
+            for j in range(width):
+                out[first + j] = below[j]
+            first += width

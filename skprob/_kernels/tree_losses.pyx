@@ -8,6 +8,24 @@ import numpy as np
 
 from libc.math cimport fabs
 
+cdef extern from "dispatch.h":
+    pass
+
+cdef extern from * nogil:
+    """
+    WIDE static void huber_rows(
+        const double *__restrict residuals, const double *__restrict weights, ptrdiff_t n,
+        double threshold, double *__restrict descents, double *__restrict curvatures
+    ) {
+        for (ptrdiff_t row = 0; row < n; row++) {
+            const double size = fabs(residuals[row]);
+            curvatures[row] = weights[row] * threshold / (threshold > size ? threshold : size);
+            descents[row] = curvatures[row] * residuals[row];
+        }
+    }
+    """
+    void huber_rows(const double*, const double*, Py_ssize_t, double, double*, double*)
+
 
 def huber_descents(
     const double[::1] residuals,
@@ -17,11 +35,9 @@ def huber_descents(
     double[::1] curvatures,
 ):
     """The Huber loss is quadratic up to `threshold`, and straight beyond."""
-    cdef Py_ssize_t row
+    cdef Py_ssize_t n_rows = residuals.shape[0]
     with nogil:
-        for row in range(residuals.shape[0]):
-            curvatures[row] = weights[row] * threshold / max(fabs(residuals[row]), threshold)
-            descents[row] = curvatures[row] * residuals[row]
+        huber_rows(&residuals[0], &weights[0], n_rows, threshold, &descents[0], &curvatures[0])
 
 
 def pinball_descents(

@@ -1,8 +1,36 @@
-"""Sends rows down trees, whose form `tree_growing` describes."""
+"""Sends rows down trees, whose form `tree_growing` describes.
 
-import numpy as np
+A block of rows meets every split of a tree in turn. That is more comparisons than a walk from the
+root needs, but they are vector instructions with no branch.
+"""
 
 from libc.stdint cimport uint8_t
+
+cdef extern from "dispatch.h":
+    pass
+
+cdef extern from * nogil:
+    """
+    #define BLOCK 128
+
+    /* Move the rows of `leaf` that lie beyond the threshold to the leaf `right`, the highest so far.
+     * Leaves are numbered in doubles, to be as wide as the values. */
+    WIDE static void split_rows(
+        const double *__restrict values, ptrdiff_t n, double threshold, int missing_left,
+        double leaf, double right, double *__restrict leaves
+    ) {
+    #define MOVE(goes_right) \\
+        _Pragma("GCC unroll 4") for (ptrdiff_t k = 0; k < n; k++) { \\
+            const double moved = ((leaves[k] == leaf) & (goes_right)) ? right : 0; \\
+            leaves[k] = leaves[k] > moved ? leaves[k] : moved; \\
+        }
+        if (missing_left) MOVE(values[k] > threshold)
+        else MOVE(!(values[k] <= threshold))
+    }
+    """
+    enum:
+        BLOCK
+    void split_rows(const double*, Py_ssize_t, double, bint, double, double, double*)
 
 cdef enum:
     MISSING_RIGHT = 0
@@ -16,37 +44,20 @@ cdef packed struct Split:
     uint8_t kind
 
 
-cdef inline Py_ssize_t partition(
-    int kind,
-    double threshold,
-    const uint8_t[:, ::1] left_categories,
-    const double* column,
-    int* rows,
+cdef inline void split_categories(
+    const double* values,
     Py_ssize_t n_rows,
-    int* spare,
+    const uint8_t* goes_left,
+    Py_ssize_t other,
+    double leaf,
+    double right,
+    double* leaves,
 ) noexcept nogil:
-    """Put the rows that go left first, and count them."""
-    cdef Py_ssize_t k, goes_left, code, n_left = 0, n_right = 0
-    cdef Py_ssize_t other = left_categories.shape[1] - 1
-    cdef double value
-    cdef int row
+    cdef Py_ssize_t k
     for k in range(n_rows):
-        row = rows[k]
-        value = column[row]
-        if kind == MISSING_RIGHT:
-            goes_left = value <= threshold
-        elif kind == MISSING_LEFT:
-            goes_left = not value > threshold
-        else:
-            code = <Py_ssize_t>value if 0 <= value < other else other
-            goes_left = left_categories[<Py_ssize_t>threshold, code]
-        # Written to both sides, since a branch would often be guessed wrong.
-        rows[n_left] = spare[n_right] = row
-        n_left += goes_left
-        n_right += 1 - goes_left
-    for k in range(n_right):
-        rows[n_left + k] = spare[k]
-    return n_left
+        if leaves[k] == leaf:
+            if not goes_left[<Py_ssize_t>values[k] if 0 <= values[k] < other else other]:
+                leaves[k] = right
 
 
 def add_leaf_values(
@@ -63,35 +74,39 @@ def add_leaf_values(
     `first_splits[t + 1]`, and one leaf more; `values` has a row for each leaf of each tree. The
     last column of `left_categories` is for NaN and for all later codes.
     """
-    cdef Py_ssize_t n_rows = columns.shape[1], width = values.shape[1]
-    cdef int[:, ::1] lists = np.empty((2, n_rows + 1), np.intc)
-    cdef Py_ssize_t[:, ::1] spans = np.empty((np.diff(first_splits).max(initial=0) + 1, 2), np.intp)
-    cdef int* rows = &lists[0, 0]
+    cdef Py_ssize_t width = values.shape[1], other = left_categories.shape[1] - 1
+    cdef Py_ssize_t start = 0, n_rows, tree, first, k, j
+    cdef double leaves[BLOCK]
     cdef const Split* split
+    cdef const double* column
     cdef const double* value
-    cdef double* sums = &out[0, 0]
-    cdef Py_ssize_t tree, first, n_splits, k, j, leaf, start, stop, middle
+    cdef double* sums
     with nogil:
-        for tree in range(first_splits.shape[0] - 1):
-            first = first_splits[tree]
-            n_splits = first_splits[tree + 1] - first
-            for k in range(n_rows):
-                rows[k] = k
-            spans[0, 0], spans[0, 1] = 0, n_rows
-            for k in range(n_splits):
-                split = &splits[first + k]
-                start, stop = spans[split.leaf, 0], spans[split.leaf, 1]
-                middle = start + partition(
-                    split.kind, split.threshold, left_categories, &columns[split.feature, 0],
-                    rows + start, stop - start, &lists[1, 0],
-                )
-                spans[split.leaf, 1], spans[k + 1, 0], spans[k + 1, 1] = middle, middle, stop
-            for leaf in range(n_splits + 1):
-                value = &values[first + tree + leaf, 0]
+        while start < columns.shape[1]:
+            n_rows, sums = min(<Py_ssize_t>BLOCK, columns.shape[1] - start), &out[start, 0]
+            for tree in range(first_splits.shape[0] - 1):
+                first = first_splits[tree]
+                for k in range(n_rows):
+                    leaves[k] = 0
+                for k in range(first_splits[tree + 1] - first):
+                    split = &splits[first + k]
+                    column = &columns[split.feature, start]
+                    if split.kind == CATEGORICAL:
+                        split_categories(
+                            column, n_rows, &left_categories[<Py_ssize_t>split.threshold, 0],
+                            other, split.leaf, k + 1, leaves,
+                        )
+                    else:
+                        split_rows(
+                            column, n_rows, split.threshold, split.kind == MISSING_LEFT,
+                            split.leaf, k + 1, leaves,
+                        )
+                value = &values[first + tree, 0]
                 if width == 1:
-                    for k in range(spans[leaf, 0], spans[leaf, 1]):
-                        sums[rows[k]] += value[0]
+                    for k in range(n_rows):
+                        sums[k] += value[<Py_ssize_t>leaves[k]]
                     continue
-                for k in range(spans[leaf, 0], spans[leaf, 1]):
+                for k in range(n_rows):
                     for j in range(width):
-                        sums[rows[k] * width + j] += value[j]
+                        sums[k * width + j] += value[<Py_ssize_t>leaves[k] * width + j]
+            start += n_rows

@@ -1,7 +1,9 @@
 from numpy.typing import NDArray
 
+N_LEVELS: int
+
 def project_descents(
-    target: NDArray, quantiles: NDArray, levels: NDArray, directions: NDArray, out: NDArray
+    target: NDArray, quantiles: NDArray, levels: NDArray, weights: NDArray, out: NDArray
 ) -> None: ...
 def sum_descents(
     target: NDArray,
@@ -9,6 +11,7 @@ def sum_descents(
     levels: NDArray,
     weights: NDArray,
     leaves: NDArray,
-    out: NDArray,
+    sums: NDArray,
+    sizes: NDArray,
 ) -> None: ...
 def add_leaves(leaves: NDArray, vectors: NDArray, quantiles: NDArray) -> None: ...

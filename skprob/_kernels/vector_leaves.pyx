@@ -1,28 +1,82 @@
-"""Pinball boosting with a vector in each leaf. `quantiles` is (n_rows, n_levels)."""
+"""Pinball boosting with a vector in each leaf. `quantiles` is (n_rows, N_LEVELS)."""
 
+cdef extern from "dispatch.h":
+    pass
 
-cdef inline double descent(double target, double quantile, double level) noexcept nogil:
-    """Minus the derivative of the pinball loss with respect to the quantile."""
-    return level - (1.0 if target <= quantile else 0.0)
+cdef extern from * nogil:
+    """
+    /* Known to the compiler, so that a row is a few vector instructions. */
+    #define LEVELS 11
+    #define EACH_LEVEL _Pragma("GCC unroll 1") for (int k = 0; k < LEVELS; k++)
+    #define DESCENT (levels[k] - (target[row] <= quantiles[row * LEVELS + k] ? 1.0 : 0.0))
+
+    WIDE static void project_rows(
+        const double *__restrict target, const double *__restrict quantiles, ptrdiff_t n,
+        const double *__restrict levels, const double *__restrict weights,
+        double *__restrict location, double *__restrict spread
+    ) {
+        for (ptrdiff_t row = 0; row < n; row++) {
+            double plain = 0, tilted = 0;
+            for (int k = 0; k < LEVELS; k++) {
+                plain += DESCENT;
+                tilted += (levels[k] - 0.5) * DESCENT;
+            }
+            location[row] = plain * weights[row];
+            spread[row] = tilted * weights[row];
+        }
+    }
+
+    WIDE static void sum_rows(
+        const double *__restrict target, const double *__restrict quantiles, ptrdiff_t n,
+        const double *__restrict levels, const double *__restrict weights,
+        const int *__restrict leaves, double *__restrict sums, double *__restrict sizes
+    ) {
+        for (ptrdiff_t row = 0; row < n; row++) {
+            double *own = sums + (ptrdiff_t)leaves[row] * LEVELS;
+            EACH_LEVEL own[k] += weights[row] * DESCENT;
+            sizes[leaves[row]] += weights[row];
+        }
+    }
+
+    WIDE static void move_rows(
+        const int *__restrict leaves, const double *__restrict vectors, ptrdiff_t n,
+        double *__restrict quantiles
+    ) {
+        for (ptrdiff_t row = 0; row < n; row++) {
+            const double *own = vectors + (ptrdiff_t)leaves[row] * LEVELS;
+            for (int k = 0; k < LEVELS; k++) quantiles[row * LEVELS + k] += own[k];
+        }
+    }
+    """
+    const int LEVELS
+    void project_rows(
+        const double*, const double*, Py_ssize_t, const double*, const double*, double*, double*
+    )
+    void sum_rows(
+        const double*, const double*, Py_ssize_t, const double*, const double*, const int*,
+        double*, double*,
+    )
+    void move_rows(const int*, const double*, Py_ssize_t, double*)
+
+N_LEVELS = LEVELS
 
 
 def project_descents(
     const double[::1] target,
     const double[:, ::1] quantiles,
     const double[::1] levels,
-    const double[:, ::1] directions,
+    const double[::1] weights,
     double[:, ::1] out,
 ):
-    """Set out[row, d] to the row's descents at all levels, projected on directions[d]."""
-    cdef Py_ssize_t row, d, k
-    cdef double total
+    """Sum each row's weighted descents: plainly in out[0], and times `levels - 0.5` in out[1].
+
+    A descent is minus the derivative of the pinball loss with respect to the quantile.
+    """
     with nogil:
-        for row in range(quantiles.shape[0]):
-            for d in range(directions.shape[0]):
-                total = 0
-                for k in range(quantiles.shape[1]):
-                    total += directions[d, k] * descent(target[row], quantiles[row, k], levels[k])
-                out[row, d] = total
+        project_rows(
+            &target[0], &quantiles[0, 0], target.shape[0], &levels[0], &weights[0],
+            &out[0, 0], &out[1, 0],
+        )
 
 
 def sum_descents(
@@ -30,30 +84,19 @@ def sum_descents(
     const double[:, ::1] quantiles,
     const double[::1] levels,
     const double[::1] weights,
-    const int[:] leaves,
-    double[:, ::1] out,
+    const int[::1] leaves,
+    double[:, ::1] sums,
+    double[::1] sizes,
 ):
-    """Add each row's weighted descents to out[its leaf]."""
-    cdef Py_ssize_t row, k, n_levels = quantiles.shape[1]
-    cdef const double* level = &levels[0]
-    cdef const double* own
-    cdef double* sums
-    cdef double value, weight
+    """Add each row's weighted descents to sums[its leaf], and its weight to sizes[its leaf]."""
     with nogil:
-        for row in range(quantiles.shape[0]):
-            own, sums = &quantiles[row, 0], &out[leaves[row], 0]
-            value, weight = target[row], weights[row]
-            for k in range(n_levels):
-                sums[k] += weight * descent(value, own[k], level[k])
+        sum_rows(
+            &target[0], &quantiles[0, 0], target.shape[0], &levels[0], &weights[0], &leaves[0],
+            &sums[0, 0], &sizes[0],
+        )
 
 
-def add_leaves(const int[:, :] leaves, const double[:, :, ::1] vectors, double[:, ::1] quantiles):
-    """Add to each row, for every tree, vectors[tree, leaves[row, tree]]."""
-    cdef Py_ssize_t row, tree, k
-    cdef const double* vector
+def add_leaves(const int[::1] leaves, const double[:, ::1] vectors, double[:, ::1] quantiles):
+    """Add to each row vectors[its leaf]."""
     with nogil:
-        for row in range(leaves.shape[0]):
-            for tree in range(leaves.shape[1]):
-                vector = &vectors[tree, leaves[row, tree], 0]
-                for k in range(quantiles.shape[1]):
-                    quantiles[row, k] += vector[k]
+        move_rows(&leaves[0], &vectors[0, 0], leaves.shape[0], &quantiles[0, 0])

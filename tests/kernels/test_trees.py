@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from sklearn.tree import DecisionTreeRegressor
 
+from skprob._kernels.tree_growing import find_bins
 from skprob._kernels.tree_losses import huber_descents, leaf_quantiles, pinball_descents
 from skprob.forecasters._gbt._binning import Bins
 from skprob.forecasters._gbt._boosting import Booster
@@ -21,7 +22,7 @@ def grown(X, y, weights, categorical=(), *, n_leaves=6, extra_trees=False):
     tree = TreeSettings(1, 1.0, n_leaves, -1, 5, 1.0, 1.0, 0.0, extra_trees, 5)
     booster = Booster(Bins.of(X, list(categorical)), tree, 0)
     steps = booster.grow(weights * y, weights)
-    return booster.trees([steps]), steps[booster.leaves]
+    return booster.trees([steps]), steps[booster.leaves()]
 
 
 def awkward_rows(rng):
@@ -33,11 +34,11 @@ def awkward_rows(rng):
 
 
 @quick
-@given(seeds, st.integers(2, 10))
-def test_a_tree_is_that_of_scikit_learn(seed, n_leaves):
+@given(seeds, st.integers(2, 10), st.integers(1, 9))
+def test_a_tree_is_that_of_scikit_learn(seed, n_leaves, n_features):
     rng = np.random.default_rng(seed)
-    X = rng.integers(20, size=(200, 5)).astype(float)
-    y, weights = rng.normal(size=200), rng.uniform(0.1, 2, 200)
+    X = rng.integers(20, size=(203, n_features)).astype(float)
+    y, weights = rng.normal(size=203), rng.uniform(0.1, 2, 203)
     peer = DecisionTreeRegressor(max_leaf_nodes=n_leaves, min_samples_leaf=5).fit(X, y, weights)
     assert_allclose(grown(X, y, weights, n_leaves=n_leaves)[1], peer.predict(X), atol=1e-6)
 
@@ -82,3 +83,13 @@ def test_losses_and_quantiles_of_leaves(seed, level):
     repeated = [np.repeat(residuals, (weights * (leaves == k)).astype(int)) for k in (0, 1)]
     expected = [np.quantile(each, level - 1e-12, method="inverted_cdf") for each in repeated]
     assert_allclose(found, [*expected, 0])
+
+
+@quick
+@given(seeds, st.integers(0, 40))
+def test_bins_are_those_of_a_sorted_search(seed, n_cuts):
+    rng = np.random.default_rng(seed)
+    cuts = np.r_[np.sort(rng.permutation(50)[:n_cuts]), np.inf]
+    values, found = np.r_[rng.integers(-1, 51, 36), np.nan], np.empty(37, np.uint16)
+    find_bins(cuts, values, found)
+    assert found.tolist() == np.searchsorted(cuts, values).tolist()

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -26,12 +27,20 @@ _NEAREST = 1.0  # In spreads of y: a quantile's misses weigh alike up to here.
 
 @dataclass
 class Training:
-    """The rows to learn from. Weights are positive with a mean of one."""
+    """The rows to learn from. Weights are positive with a mean of one; `X` is in Fortran order."""
 
     X: NDArray
     y: NDArray
     weights: NDArray
     categorical: list[int]
+
+    @cached_property
+    def bins(self) -> Bins:
+        return Bins.of(self.X, self.categorical)
+
+    def features(self, rows: NDArray) -> NDArray:
+        """Some rows of `X`, in Fortran order."""
+        return self.X.T.take(rows, axis=1).T
 
     def standardized(self) -> tuple[NDArray, float, float]:
         """`y` free of its unit, then the centre and the spread that were taken out."""
@@ -63,12 +72,13 @@ class Booster:
             clearness=_CLEARNESS,
             seed=int(self.rng.integers(2**63)),
         )
-        self.leaves = np.empty(n_rows, np.intc)
+        self.has_categories = bool(bins.categorical.any())
+        self.subsets: list[NDArray] = []
         self.left_bins = np.zeros((self.max_leaves, bins.n_bins.max() + 1), np.uint8)
         self.splits: list[NDArray] = []
         self.gains: list[NDArray] = []
         self.sizes: list[NDArray] = []
-        self.left_categories: list[NDArray] = []
+        self.left_categories = [self.left_bins[:0]]
 
     def sampled(self, weights: NDArray) -> NDArray:
         """The weights for one tree: zero for the rows that it is not to see."""
@@ -77,19 +87,34 @@ class Booster:
         return weights * (self.rng.random(len(weights)) < self.settings.subsample)
 
     def grow(self, descents: NDArray, curvatures: NDArray) -> NDArray:
-        """Add a tree, and give its leaves' Newton steps. `leaves` then holds each row's leaf."""
-        features = self.rng.permutation(len(self.bins.codes))[: self.n_features].astype(np.intc)
-        splits = np.empty((self.max_leaves, 4), np.intc)
-        gains, steps = np.empty((2, self.max_leaves))
+        """Add a tree, and give its leaves' Newton steps."""
+        splits, sizes = np.empty((self.max_leaves, 4), np.intc), np.empty(self.max_leaves, np.intc)
+        gains, steps = np.empty(self.max_leaves), np.empty(self.max_leaves)
         n_splits = self.grower.grow(
-            descents, curvatures, features, splits, gains, self.left_bins, steps, self.leaves
+            descents, curvatures, self._features(), splits, gains, self.left_bins, steps, sizes
         )
         self.splits.append(splits[:n_splits])
-        self.sizes.append(self.grower.leaf_sizes(n_splits + 1))
+        self.sizes.append(sizes[: n_splits + 1])
         self.gains.append(gains[:n_splits])
-        on_categories = np.flatnonzero(self.bins.categorical[splits[:n_splits, 1]])
-        self.left_categories.append(self.left_bins[on_categories])
+        if self.has_categories:
+            on_categories = np.flatnonzero(self.bins.categorical[splits[:n_splits, 1]])
+            self.left_categories.append(self.left_bins[on_categories])
         return steps[: n_splits + 1]
+
+    def leaves(self) -> NDArray:
+        """Each row's leaf in the last tree."""
+        leaves = np.empty(self.bins.codes.shape[1], np.intc)
+        self.grower.label(leaves)
+        return leaves
+
+    def _features(self) -> NDArray:
+        """The features for one tree."""
+        if not self.subsets:
+            # Many at once, unless the samples of rows take turns with them at the generator.
+            n_trees = 50 if self.settings.subsample == 1 else 1
+            every = np.tile(np.arange(len(self.bins.codes), dtype=np.intc), (n_trees, 1))
+            self.subsets = list(self.rng.permuted(every, axis=1)[::-1, : self.n_features])
+        return self.subsets.pop()
 
     def trees(self, values: list[NDArray]) -> Trees:
         """The trees so far, with each one's `values` in its leaves."""
@@ -121,7 +146,7 @@ def boost_huber(booster: Booster, target: NDArray, weights: NDArray, threshold: 
     for _ in range(booster.settings.n_estimators):
         huber_descents(residuals, booster.sampled(weights), threshold, descents, curvatures)
         values.append(rate * booster.grow(descents, curvatures))
-        residuals -= values[-1].take(booster.leaves)
+        booster.grower.subtract(values[-1], residuals)
     return booster.trees(values)
 
 
@@ -135,9 +160,9 @@ def boost_quantile(booster: Booster, target: NDArray, weights: NDArray, level: f
         sample = booster.sampled(weights)
         pinball_descents(residuals, sample, level, _NEAREST, descents, curvatures)
         steps = booster.grow(descents, curvatures)
-        leaf_quantiles(residuals, sample, booster.leaves, level, steps)
+        leaf_quantiles(residuals, sample, booster.leaves(), level, steps)
         values.append(booster.settings.learning_rate * steps)
-        residuals -= values[-1].take(booster.leaves)
+        booster.grower.subtract(values[-1], residuals)
     values[0] += start
     return booster.trees(values)
 

@@ -234,7 +234,8 @@ class QuantileGBT(ForecasterMixin, BaseEstimator):
         rows = rows[weights[rows] > 0]
         check_enough_rows(len(rows), 2, "QuantileGBT")
         weights = weights[rows] / weights[rows].mean()
-        training = Training(features[rows], target[rows], weights, list(self.categories_))
+        columns = np.ascontiguousarray(features.T).take(rows, axis=1)
+        training = Training(columns.T, target[rows], weights, list(self.categories_))
 
         support = find_support(training.y, self.bounds)
         rng = check_rng(self.random_state)
@@ -267,8 +268,7 @@ class QuantileGBT(ForecasterMixin, BaseEstimator):
         if unseen is not None:
             unseen = with_regimes(self._regimes, training.X, levels, unseen, hours)
         # These are NaN for the columns in which the trees have seen NaN.
-        self._stand_ins = np.median(training.X, axis=0)
-        self._stand_ins[training.categorical] = np.nan
+        self._stand_ins = training.bins.medians
         self.levels_ = levels
         self.feature_importances_ = self._model.gains / (self._model.gains.sum() or 1)
         return rows, unseen

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
-from skprob._runtime.parallel import row_chunks
+from skprob._kernels import blended
 from skprob._runtime.pickling import VersionedPickle
 from skprob.distributions import Quantiles
 
@@ -44,7 +44,7 @@ class FirstGuess(VersionedPickle):
 
     def __call__(self, point: NDArray) -> Quantiles:
         """The distribution for each point forecast."""
-        position = np.interp(point, self.anchors, np.arange(len(self.anchors)))
+        position = self._positions(point)
         below = position.astype(int)
         steps = np.diff(self.table, axis=0, append=self.table[-1:])
         # Written as a start plus a step, equal values stay exactly equal.
@@ -56,11 +56,27 @@ class FirstGuess(VersionedPickle):
         at_anchors = Quantiles(self.table, self.levels).quantile(levels)
         return np.column_stack([np.interp(point, self.anchors, each) for each in at_anchors.T])
 
+    def ppf(self, point: NDArray, levels: NDArray) -> NDArray:
+        """For each point forecast, the quantiles at its own row of `levels`."""
+        values = np.empty(levels.shape)
+        blended.ppf(*self._knots(), self._positions(point), levels, values)
+        return values
+
     def normal_scores(self, point: NDArray, y: NDArray, rng: np.random.Generator) -> NDArray:
         """The normal score of each target's PIT, which is randomised across a point mass."""
-        chunks = row_chunks(len(y), len(self.levels))
-        pit = np.concatenate([self(point[rows]).pit(y[rows], random_state=rng) for rows in chunks])
+        lines, (below, up_to) = (*self._knots(), self._positions(point)), np.empty((2, len(y)))
+        blended.cdf(*lines, y, True, below)
+        blended.cdf(*lines, y, False, up_to)
+        pit = below + rng.random(len(y)) * (up_to - below)
         return ndtri(np.clip(pit, self.levels[0], self.levels[-1]))
+
+    def _positions(self, point: NDArray) -> NDArray:
+        return np.interp(point, self.anchors, np.arange(len(self.anchors)))
+
+    def _knots(self) -> tuple[NDArray, NDArray]:
+        """The table and its levels, carried on to the levels 0 and 1."""
+        values, levels = Quantiles(self.table, self.levels).knots()
+        return values, levels[0]
 
 
 def _room_to_move(y: NDArray, support: tuple[float, float]) -> NDArray:
@@ -72,10 +88,16 @@ def _room_to_move(y: NDArray, support: tuple[float, float]) -> NDArray:
 
 def _quantiles(values: NDArray, weights: NDArray) -> NDArray:
     """Weighted quantiles at the table's levels, with normal tails beyond the values."""
-    order = np.argsort(values, kind="stable")
-    values, weights = values[order], weights[order] / weights.mean()
+    if (weights == weights[0]).all():
+        values, weights = np.sort(values), np.ones(len(values))
+    else:
+        order = np.argsort(values, kind="stable")
+        values, weights = values[order], weights[order] / weights.mean()
     # A new value falls below the i-th of n with probability i / (n + 1).
     scores = ndtri((np.cumsum(weights) + (1 - weights) / 2) / (len(values) + 1))
     beyond = _SCORES - np.clip(_SCORES, scores[0], scores[-1])
-    spread = np.sqrt(np.cov(values - values[0], aweights=weights, bias=True))
+    rises = values - values[0]
+    spread = np.sqrt(
+        (weights * (rises - (weights * rises).sum() / len(rises)) ** 2).sum() / len(rises)
+    )
     return np.interp(_SCORES, scores, values) + spread * beyond

@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skprob._runtime.pickling import VersionedPickle
-from skprob.forecasters._gbt._binning import Bins
 from skprob.forecasters._gbt._boosting import Booster, Training, Trees, boost_quantile, side_by_side
 from skprob.forecasters._gbt._settings import TreeSettings
 
@@ -31,7 +30,7 @@ class IndependentQuantiles(VersionedPickle):
         # the ties outwards cures that, and clipping the forecasts restores them exactly.
         outwards = (training.y >= support[1]).astype(float) - (training.y <= support[0])
         label += outwards * _OVERSHOOT * rng.uniform(size=len(label))
-        bins = Bins.of(training.X, training.categorical)
+        bins = training.bins
         seeds = rng.integers(2**63, size=len(levels))
 
         def fit(number: int) -> Trees:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -27,7 +27,6 @@ class PointForecasts:
     """The training rows with their out-of-fold `point` forecast, NaN where no fold tests them."""
 
     training: Training
-    bins: Bins
     point: NDArray
 
 
@@ -49,26 +48,26 @@ class JointQuantiles(VersionedPickle):
     ) -> PointForecasts:
         """Fit a member in each fold."""
         label, _, _ = training.standardized()
-        bins = Bins.of(training.X, training.categorical)
+        bins = training.bins
         seeds = rng.integers(2**63, size=len(folds))
 
         def fit(fold: int) -> tuple[Trend, Trees]:
             train, _ = folds[fold]
-            X, y, weights = training.X[train], label[train], training.weights[train]
-            trend = Trend(replace(training, X=X, y=y, weights=weights))
+            trend = Trend(training, train, label[train])
+            left, weights = (label - trend.predict(training.X))[train], training.weights[train]
             booster = Booster(bins.take(train), TreeSettings(**self.settings), seeds[fold])
-            return trend, boost_huber(booster, y - trend.predict(X), weights, _HUBER_THRESHOLD)
+            return trend, boost_huber(booster, left, weights, _HUBER_THRESHOLD)
 
         self.members = side_by_side(fit, len(folds), verbose)
         point = np.full(len(label), np.nan)
         self.gains = np.zeros(training.X.shape[1])
         for member, (_, test) in zip(self.members, folds, strict=True):
-            point[test] = 0
+            point[test], X = 0, training.features(test)
             for part in member:
-                values = part.predict(training.X[test]).ravel()
+                values = part.predict(X).ravel()
                 point[test] += values
                 self.gains += values.var() * part.gains / (part.gains.sum() or 1)
-        return PointForecasts(training, bins, point)
+        return PointForecasts(training, point)
 
     def fit_spread(self, known: PointForecasts, rows: NDArray, seed: int) -> Self:
         """Learn from some rows how the target lies around the point forecast."""
@@ -78,7 +77,7 @@ class JointQuantiles(VersionedPickle):
         self.refinement = None
         if self.n_refinements:
             scores = self.first_guess.normal_scores(point, y, np.random.default_rng(seed))
-            bins = known.bins.take(rows).joined(Bins.of(point[:, None], []))
+            bins = known.training.bins.take(rows).joined(Bins.of(point[:, None], []))
             settings = TreeSettings(**self.settings)
             self.refinement = Refinement(
                 bins, scores, weights, settings, self.n_refinements, seed + 1
@@ -92,7 +91,7 @@ class JointQuantiles(VersionedPickle):
         def forecast(fold: tuple[NDArray, NDArray]) -> None:
             train, test = fold
             model = copy(self).fit_spread(known, train, seed)
-            X, point = known.training.X[test], known.point[test]
+            X, point = known.training.features(test), known.point[test]
             values[test] = map_row_chunks(
                 lambda rows: model._around(X[rows], point[rows]), len(test), len(self.levels)
             )
@@ -126,5 +125,5 @@ class JointQuantiles(VersionedPickle):
     def _around(self, X: NDArray, point: NDArray) -> NDArray:
         levels = np.broadcast_to(self.levels, (len(X), len(self.levels)))
         if self.refinement is not None:
-            levels = self.refinement.corrected(np.column_stack([X, point]), self.levels)
-        return self.first_guess(point).ppf(levels)
+            levels = self.refinement.corrected(np.vstack([X.T, point]).T, self.levels)
+        return self.first_guess.ppf(point, levels)

@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
-from skprob._kernels.vector_leaves import add_leaves, project_descents, sum_descents
+from skprob._kernels.vector_leaves import N_LEVELS, add_leaves, project_descents, sum_descents
 from skprob._runtime.pickling import VersionedPickle
 from skprob.forecasters._gbt._binning import Bins
 from skprob.forecasters._gbt._boosting import Booster
 from skprob.forecasters._gbt._settings import TreeSettings
 
-_KNOTS = np.linspace(-2.2, 2.2, 11)  # The normal scores at which a leaf holds a correction.
+_KNOTS = np.linspace(-2.2, 2.2, N_LEVELS)  # The normal scores at which a leaf holds a correction.
 _RATE = 0.1
 _LEAVES = 16
 _WIDENING, _MOST_WIDENING = 3.0, 0.08
@@ -38,8 +38,6 @@ class Refinement(VersionedPickle):
     ) -> None:
         levels = ndtr(_KNOTS)
         density = np.exp(-(_KNOTS**2) / 2) / np.sqrt(2 * np.pi)
-        # Each round grows one tree on errors of location and one on errors of spread.
-        directions = np.array([np.ones_like(levels), levels - 0.5])
         # Each leaf is shrunk as if it also held this many rows that need no correction.
         prior_rows = 10 * settings.min_child_samples
         small = replace(
@@ -51,19 +49,20 @@ class Refinement(VersionedPickle):
         booster = Booster(bins, small, seed)
 
         quantiles = np.tile(_KNOTS, (len(scores), 1))
-        projected = np.empty((len(scores), len(directions)))
+        # Each round grows one tree on errors of location and one on errors of spread.
+        projected = np.empty((2, len(scores)))
         vectors = []
         for _ in range(n_rounds):
-            project_descents(scores, quantiles, levels, directions, projected)
             sample = booster.sampled(weights)
-            for descents in projected.T:
-                n_leaves = len(booster.grow(descents * sample, sample))
-                leaves, vector = booster.leaves, np.zeros((n_leaves, len(levels)))
+            project_descents(scores, quantiles, levels, sample, projected)
+            for descents in projected:
+                n_leaves = len(booster.grow(descents, sample))
+                vector, sizes = np.zeros((n_leaves, len(levels))), np.zeros(n_leaves)
                 if n_leaves > 1:
-                    sum_descents(scores, quantiles, levels, weights, leaves, vector)
-                    sizes = np.bincount(leaves, weights, n_leaves) + prior_rows
-                    vector *= _RATE / np.outer(sizes, density)  # A damped Newton step.
-                    add_leaves(leaves[:, None], vector[None], quantiles)
+                    leaves = booster.leaves()
+                    sum_descents(scores, quantiles, levels, weights, leaves, vector, sizes)
+                    vector *= _RATE / np.outer(sizes + prior_rows, density)  # A damped Newton step.
+                    add_leaves(leaves, vector, quantiles)
                 vectors.append(vector)
         self.trees = booster.trees(vectors)
         # The point forecast has left little to learn about the median, so its shifts are mostly

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize
 from scipy.special import expit
 
+from skprob._kernels.logistic import add_terms, center, log_loss
 from skprob._runtime.pickling import VersionedPickle
 from skprob.forecasters._gbt._boosting import Training
 
@@ -18,38 +19,37 @@ class Trend(VersionedPickle):
     sites. A weighted sum does it at once, and the logistic curve is close to a power curve.
     """
 
-    def __init__(self, training: Training) -> None:
-        X, weights = training.X, training.weights / training.weights.sum()
-        known = ~np.isnan(X)
-        self.lowest, self.highest = np.fmin.reduce(X), np.fmax.reduce(X)
-        self.means = weights @ np.where(known, X, 0) / np.maximum(weights @ known, 1e-300)
-        deviations = self._deviations(X)
+    def __init__(self, training: Training, rows: NDArray, y: NDArray) -> None:
+        """Fit to some `rows`, whose targets are `y`."""
+        n_features, weights = training.X.shape[1], training.weights[rows]
+        weights = weights / weights.sum()
+        deviations, facts = np.empty((n_features, len(rows))), np.empty((4, n_features))
+        center(training.X.T, rows.astype(np.intp), weights, deviations, facts)
+        self.lowest, self.highest, self.means, variances = facts
         varies = self.highest > self.lowest
         varies[training.categorical] = False
-        scales = np.where(varies, np.sqrt(weights @ deviations**2), np.inf)
-        self.floor, self.span = training.y.min(), np.ptp(training.y)
-        share = (training.y - self.floor) / (self.span or 1)
+        scales = np.where(varies, np.sqrt(variances), np.inf)
+        self.floor, self.span = y.min(), np.ptp(y)
+        share = (y - self.floor) / (self.span or 1)
 
         def loss(point: NDArray) -> tuple[float, NDArray]:
-            slopes = point[1:]
-            logit = point[0] + deviations @ (slopes / scales)
-            errors = weights * (expit(logit) - share)
-            value = weights @ (np.logaddexp(0, logit) - share * logit)
-            gradient = np.r_[errors.sum(), errors @ deviations / scales + _PENALTY * slopes]
+            slopes, gradient = point[1:], np.empty(len(point))
+            value = log_loss(deviations, share, weights, point[0], slopes / scales, gradient)
+            gradient[1:] = gradient[1:] / scales + _PENALTY * slopes
             return value + _PENALTY / 2 * slopes @ slopes, gradient
 
-        start = np.zeros(X.shape[1] + 1)
+        start = np.zeros(n_features + 1)
         best = minimize(loss, start, jac=True, method="L-BFGS-B", options={"gtol": 3e-4}).x
         self.intercept, self.slopes = best[0], best[1:] / scales
         # Each feature's covariance with the sum, times its slope: these add up to its variance.
         self.gains = np.maximum(
-            self.slopes * (weights * (deviations @ self.slopes) @ deviations), 0
+            self.slopes * (deviations @ (weights * (self.slopes @ deviations))), 0
         )
 
     def predict(self, X: NDArray) -> NDArray:
-        """The curve's value for each row."""
-        # Not a matrix product, whose rounding depends on how many rows there are.
-        logit = self.intercept + np.einsum("ij,j->i", self._deviations(X), self.slopes)
+        """The curve's value for each row. Quickest on Fortran order."""
+        logit, columns = np.full(len(X), self.intercept), np.ascontiguousarray(X.T, dtype=float)
+        add_terms(columns, self.lowest, self.highest, self.means, self.slopes, logit)
         return self.floor + self.span * expit(logit)
 
     def contributions(self, X: NDArray) -> NDArray:
