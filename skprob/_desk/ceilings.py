@@ -1,17 +1,19 @@
-"""The capacity and the limit of each row, from a number, a column or a schedule."""
+"""The capacity and the limit of each row, from a number, a column, a schedule or messages."""
 
 import re
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from skprob._data.names import fold
+from skprob._data.table_sources import list_tables
 from skprob._desk.labels import is_numeric
 from skprob._desk.notes import tell
+from skprob._desk.outages import Outages, read_outages
 from skprob._desk.schedules import Schedule
 from skprob._desk.settings import Amount, Settings, column_name
-from skprob._runtime.problems import count, quote
+from skprob._runtime.problems import count, listing, quote
 from skprob._runtime.warnings import warn
 
 _HEADINGS = {"capacity": "capacity|avail", "limit": "limit|set.?point"}
@@ -22,11 +24,13 @@ def ceilings(
     farms: pd.Series,
     tables: list[pd.DataFrame],
     given: dict[str, Amount] | None = None,
+    cutoff: Any = None,
 ) -> dict[str, np.ndarray]:
     """The columns ``capacity``, if the job has one, and ``limit``, for the rows of `farms`.
 
     `tables` have those rows too, and may hold a column that is named. After `fit`, the amounts
-    that are `given` replace those of the job.
+    that are `given` replace those of the job. Outage messages count if they were published by
+    `cutoff`, which is the job's unless it is given.
     """
     found = {}
     for kind in ("capacity", "limit"):
@@ -39,6 +43,12 @@ def ceilings(
                 )
             continue
         amount = own if other is None else other
+        if kind == "capacity" and (outages := _outages(amount, settings)):
+            if given is None:
+                _find_installed(outages, settings, farms, tables[0])
+            installed = _installed(settings)
+            found[kind] = outages.available(farms, installed, cutoff or settings.cutoff)
+            continue
         values = _look_up(amount, kind, column_name(own), settings, farms, tables)
         if values is None:
             if other is not None or given is None:
@@ -53,6 +63,55 @@ def ceilings(
     return found
 
 
+def _sources(amount: dict[str, Any], kind: str) -> list[Any]:
+    return list_tables(amount["table"] if "table" in amount else amount["file"], kind)
+
+
+def _outages(amount: Amount, settings: Settings) -> Outages | None:
+    if not isinstance(amount, dict) or "column" in amount:
+        return None
+    has_had_messages = isinstance(settings.capacity, dict) and "installed" in settings.capacity
+    return read_outages(_sources(amount, "capacity"), settings, expected=has_had_messages)
+
+
+def _stated(settings: Settings) -> dict[str, Any]:
+    """Each farm's capacity in the table of sites."""
+    rows = settings.sites.items()
+    return {name if settings.site else "": row.get("capacity") for name, row in rows}
+
+
+def _find_installed(
+    outages: Outages, settings: Settings, farms: pd.Series, meter: pd.DataFrame
+) -> None:
+    """Keep it with the job, since a later day's messages need not name every unit."""
+    power = next(meter[name] for name in meter if fold(name) == fold(settings.target))
+    # Not the very largest value, which may be a spike.
+    peaks = power.astype(float).groupby(farms.to_numpy()).quantile(0.999)
+    stated = _stated(settings)
+    installed = {
+        farm: stated[farm] if pd.notna(stated.get(farm)) else outages.installed(farm, peak)
+        for farm, peak in peaks.items()
+    }
+    assert isinstance(settings.capacity, dict)
+    settings.capacity = settings.capacity | {"installed": installed}
+
+
+def _installed(settings: Settings) -> dict[str, float]:
+    """What each farm has without an outage."""
+    own = settings.capacity
+    if not isinstance(own, dict | None):
+        return dict.fromkeys(settings.farms, own)
+    stated = {farm: value for farm, value in _stated(settings).items() if pd.notna(value)}
+    installed = (own or {}).get("installed", {}) | stated
+    if lacking := [farm for farm in settings.farms if farm not in installed]:
+        raise ValueError(
+            f"Outages are taken from the installed capacity, and this job has none"
+            f"{f' for {listing(lacking)}' * any(lacking)}. Fit it with a number or the messages in "
+            "capacity=, or with a capacity in sites=."
+        )
+    return installed
+
+
 def _look_up(
     amount: Amount,
     kind: str,
@@ -64,7 +123,9 @@ def _look_up(
     if not isinstance(amount, dict):
         return np.full(len(farms), np.nan if amount is None else amount)
     if "column" not in amount:
-        source = amount["table"] if "table" in amount else Path(amount["file"])
+        source, *others = _sources(amount, kind)
+        if others:
+            raise ValueError(f"{amount['file']} holds several tables. Give the {kind} as one.")
         schedule = Schedule(source, f"the {kind}", settings)
         remembered = [f"^{re.escape(fold(heading))}$"] if heading else []
         return schedule.values(schedule.column(*remembered, _HEADINGS[kind]), farms)
@@ -79,9 +140,7 @@ def _look_up(
 
 def _filled(values: np.ndarray, amount: Amount, settings: Settings, farms: pd.Series) -> np.ndarray:
     """Capacities with no gap: that of the sites, or else the nearest that is known."""
-    installed = {
-        name if settings.site else "": row.get("capacity") for name, row in settings.sites.items()
-    }
+    installed = _stated(settings)
     if not isinstance(settings.capacity, dict | None) and not column_name(amount):
         installed = dict.fromkeys(settings.farms, settings.capacity)
     if not column_name(amount):

@@ -23,6 +23,14 @@ _HOUR, _DAY = pd.Timedelta("1h"), pd.Timedelta("1D")
 _START, _END = r"(start|begin|(valid)?from).*", r"(end|stop|until|(valid)?to(time|date|\b)).*"
 
 
+def schedule_options(settings: Settings) -> dict[str, Any]:
+    """The options of `read_table` for a table beside the meter."""
+    # A schedule of a few rows seldom shows the order of its dates.
+    order = (settings.meter_habits | settings.meter_reading).get("date_order")
+    labels = [settings.site or "site", "site", *(name for name, _ in settings.where)]
+    return {"timezone": settings.zone, "text_columns": labels, "date_order": order}
+
+
 class Schedule:
     """Rows that each hold until the next one, or from their start to their end.
 
@@ -31,20 +39,17 @@ class Schedule:
 
     def __init__(self, source: Source, name: str, settings: Settings) -> None:
         self.name, self.settings = name_of([source], name), settings
-        labels = [settings.site or "site", "site", *(name for name, _ in settings.where)]
+        options = schedule_options(settings)
+        labels = options["text_columns"]
         with telling(aloud=False):
-            table = select(self.name, self._read(source, labels), settings.where)
+            table = select(self.name, self._read(source, options), settings.where)
         self.site = next((name for name in table if fold(name) in map(fold, labels[:2])), None)
         self.end = next((n for n in table if re.fullmatch(_END, fold(n))), None)
         if self.end is not None and table[self.end].dtype.kind != "M":
             raise ValueError(f"{self.name}: {quote(self.end)} must hold dates with times of day.")
         self.table = table if self.end else table.sort_index(kind="stable")
 
-    def _read(self, source: Source, labels: list[str]) -> pd.DataFrame:
-        # A schedule of a few rows seldom shows the order of its dates.
-        order = (self.settings.meter_habits | self.settings.meter_reading).get("date_order")
-        options: dict[str, Any] = {"timezone": self.settings.zone, "text_columns": labels}
-        options["date_order"] = order
+    def _read(self, source: Source, options: dict[str, Any]) -> pd.DataFrame:
         try:
             names = read_any(source, time=False, **options).columns
             start = next((name for name in names if re.fullmatch(_START, fold(name))), None)

@@ -1,3 +1,6 @@
+import datetime as dt
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -119,3 +122,59 @@ def test_hornsea(data_folder):
     during = (turned_out < 1200) & (energy["time"] < "2024")
     assert during.sum() > 2000
     assert (energy["wind_mw"] <= turned_out + 30)[during].mean() > 0.97
+
+
+@pytest.mark.parametrize(
+    "marks",
+    [
+        {"docstatus": [None, "Cancelled"]},
+        {"Event Status": ["ACTIVE", "Dismissed "]},
+        {"Zustand": ["active", "withdrawn"]},
+        {"status": "active", "docStatus": ["A05", "A13"]},
+        {"is_cancelled": [False, True]},
+    ],
+)
+def test_a_cancelled_outage_takes_nothing_away(marks):
+    assert available(messages((0, 2, 4, 10), (0, 3, 5, 20), **marks)).min() == 90
+
+
+@pytest.mark.parametrize("more", [{}, {"unit": ["north", None], "revision": [3, np.nan]}])
+def test_a_withdrawal_needs_only_its_event(more):
+    rows = (0, 2, 9, 10), (4, np.nan, np.nan, np.nan)
+    table = messages(*rows, event="cable", status=["active", "withdrawn"], **more)
+    assert list(available(table, cutoff="1h")[1:8]) == [100, 90, 90, 90, 90, 100, 100]
+
+
+@pytest.mark.parametrize(
+    "end",
+    ["9999-12-31T23:59:59Z", "9999-12-31", "", dt.datetime.max, np.datetime64("9999-12-31", "s")],
+)
+def test_an_end_in_9999_is_none(end):
+    table = messages((0, 2, 4, 10)).assign(end=pd.Series([end], dtype=object))
+    assert list(available(table)) == [100] * 2 + [90] * 28
+
+
+@pytest.mark.parametrize("spell", [list, json.dumps, repr])
+@pytest.mark.parametrize("headline", [0, 15, 60])
+def test_the_profile_goes_before_the_headline(spell, headline):
+    stamps = [*TIMES[[2, 3]].strftime("%Y-%m-%dT%H:%MZ"), "9999-12-31T00:00:00Z"]
+    steps = [
+        {"startTime": stamps[n], "endTime": stamps[n + 1], "capacity": left}
+        for n, left in enumerate([0, 45])
+    ]
+    table = messages((0, 2, 99, headline), normalCapacity=60, outageProfile=[spell(steps)])
+    table = table.rename(columns={"lost": "unavailableCapacity"})
+    assert list(available(table)[1:5]) == [100, 40, 85, 85]
+    assert list(available(table.assign(lost=30), capacity=50)[1:5]) == [50, 20, 42.5, 42.5]
+
+
+def test_the_tables_of_entsoe_py():
+    table = messages((0, 2, 4, 0), (0, 4, 5, 0), mrid="a", revision=1, nominal_power=60.0)
+    table = table.drop(columns="lost").assign(avail_qty=["10", "50"], docstatus=None)
+    table = table.set_index("published").rename_axis("created_doc_time")
+    assert list(available(table)[1:6]) == [100, 50, 50, 90, 100]
+
+
+def test_one_bad_message_is_left_out_and_named():
+    with pytest.warns(ForecastWarning, match="1 outage messages .* left out"):
+        assert available(messages((0, 2, 4, 10), (0, 5, 3, 20))).min() == 90
