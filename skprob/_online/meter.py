@@ -1,46 +1,68 @@
 """Which measurements no model should learn: spikes, and those of a meter that does not measure."""
 
+from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from skprob._data.tables import Table
-from skprob._data.validation import FloatArray
+from skprob._data.tables import Table, column_names, numeric_column, take_rows
+from skprob._data.time import usual_step
+from skprob._data.validation import FloatArray, IntArray
 from skprob._data.winds import find_winds, hub_winds
 from skprob._online import patterns
-from skprob._online.patterns import IDLE, NARROW, Mask
+from skprob._online.journal import Change, Fault, Journal, Rows
+from skprob._online.patterns import IDLE, NARROW
+from skprob._online.policy import DAY, Mask, first_open_hour, rows_by_site
 from skprob._runtime.pickling import VersionedPickle
 from skprob._runtime.warnings import warn
 
 # A row's verdict depends on the rows within so many hours of its stretch.
-REACH = 72.0
+_REACH = 72.0
 _LEVELS = np.array([0.03, 0.1, 0.25, 0.5, 0.75, 0.9])
 _FEWEST_ROWS, _MOST_ROWS, _N_BINS = 48, 20_000, 12
 _LEAST_CORRELATION = 0.4
-_RATED = 0.95
+_RATED, _HELD = 0.95, 0.98
 # Hours for which the wind must speak against an odd value, and against one that may be a ceiling.
 _AGAINST_ODD, _AGAINST_CEILING = 4.0, 14.0
-_ALONE_HOURS = 48.0
+# Hours after which an odd value is frozen unless the wind would give more, and even if it would.
+_LONG_HOURS, _ALONE_HOURS = 18.0, 48.0
+_MARGIN = 0.1  # Of the capacity. Values so near the range are clipped to it.
+_SPIKE = 3.0  # Times the highest usual output, where no capacity is known.
+# More values out of range than these shares of a history, or of an update, are in another unit.
+_FEW_IN_HISTORY, _FEW_IN_UPDATE, _ALWAYS_FEW = 0.02, 0.25, 3
+_PRODUCING, _SHORTEST_PADDING = 0.2, 3.0
+
+_AGAIN = "Give them again once they are corrected."
+_SAID = {
+    Fault.FROZEN: (
+        "frozen meter",
+        "Left out {rows}: the meter is frozen at one value, or flickers between two, whatever the "
+        f"wind does. {_AGAIN} If the farm was held at a set-point, give that as its limit.",
+    ),
+    Fault.LINE: (
+        "interpolated meter",
+        "Left out {rows}: they lie on a straight line, as where a gap in the meter was "
+        f"interpolated. {_AGAIN}",
+    ),
+    Fault.PADDING: (
+        "padded zeros",
+        "Held back {rows}: these zeros end the data in good wind, and may only pad the rest of "
+        "the day. They are learned once later rows show that the farm stood still.",
+    ),
+}
 
 
-def without_spikes(y: FloatArray, lower: float, upper: float, what: str) -> FloatArray:
-    """`y` with NaN for a few values far outside the limits. Many are another unit, and stay."""
-    known = y[np.isfinite(y)]
-    span = upper - lower if np.isfinite(upper - lower) else np.abs(known).max(initial=0)
-    far = (y < lower - span / 10) | (y > upper + span / 10)
-    # A mark such as -999 counts once, however long it stands.
-    values = np.unique(y[far])
-    if not 0 < len(values) <= max(3, len(known) / 100):
-        return y
-    warn(
-        "spike",
-        f"{np.count_nonzero(far)} of {y.size} measurements are far outside {what}, such as "
-        f"{values[np.abs(values).argmax()]:g}, and are left out. If they are true, raise the "
-        "capacity; if not, give them again once they are corrected.",
-    )
-    return np.where(far, np.nan, y)
+class Range(NamedTuple):
+    """What a model was told of its farms' output. A text names a column."""
+
+    lower: float
+    upper: float | str
+    limit: float | str | None
+    sizes: dict[str, float]
 
 
 class MeterCheck(VersionedPickle):
@@ -50,65 +72,156 @@ class MeterCheck(VersionedPickle):
     only while it would give more.
     """
 
-    def __init__(self, X: Table, hours: FloatArray, sites: Any, y: FloatArray) -> None:
+    def __init__(self, X: Table, rows: Rows, told: Range) -> None:
+        self.lower, self.upper, self.limit, self.sizes = told
         self.tops: dict[str, float] = {}
         self.resolutions: dict[str, float] = {}
+        farms, y = _each_farm(rows), rows.y
+        if isinstance(self.upper, str):
+            capacity = _amounts(X, self.upper)
+            self.sizes = {s: float(np.nanmax(capacity[own], initial=0)) for s, own in farms.items()}
+        sound = ~self.out_of_range(X, rows, in_history=True)
         shares = np.full(len(y), np.nan)
         stuck, straight, levels = [np.empty(0, bool)], [np.empty(0, bool)], [np.empty(0, int)]
-        for site, own in pd.Series(sites).groupby(sites).indices.items():
-            own = own[~np.isnan(y[own])]
-            rows = own[np.unique(hours[own], return_index=True)[1]]
-            if len(rows) < _FEWEST_ROWS or (top := _top(y[rows])) <= 0:
+        for site, measured in farms.items():
+            own = measured[sound[measured]]
+            once = own[np.unique(rows.hours[own], return_index=True)[1]]
+            hours, power = rows.hours[once], y[once]
+            if len(once) < _FEWEST_ROWS or (top := _top(power)) <= 0:
                 continue
-            resolution = patterns.resolution_of(y[rows])
-            self.tops[str(site)], self.resolutions[str(site)] = top, resolution
-            shares[own] = y[own] / top
-            runs = (shares[rows][1:] > IDLE) & (shares[rows][1:] < _RATED)
-            stuck.append(patterns.stuck_links(hours[rows], y[rows], top)[runs])
-            straight.append(patterns.line_links(hours[rows], y[rows], top, resolution)[runs])
-            levels.append(np.digitize(shares[rows][1:][runs], _LEVELS))
+            resolution = patterns.resolution_of(power)
+            self.tops[site], self.resolutions[site] = top, resolution
+            shares[own] = np.clip(y[own] / top, 0, 1.1)
+            runs = (shares[once][1:] > IDLE) & (shares[once][1:] < _RATED)
+            stuck.append(patterns.stuck_links(hours, power, top)[runs])
+            straight.append(patterns.line_links(hours, power, top, resolution)[runs])
+            levels.append(np.digitize(shares[once][1:][runs], _LEVELS))
         links, level = np.concatenate(stuck), np.concatenate(levels)
         self.chances = np.array([patterns.chance_of(links[level == n]) for n in range(7)])
         self.line_chance = patterns.chance_of(np.concatenate(straight))
         self._fit_curve(_signals(X), shares)
 
-    def expected(self, X: Table) -> FloatArray:
-        """The share of full output that the farm usually gives in each row; NaN if unknown."""
-        signal = None if self.signal is None else _signals(X).get(self.signal)
-        return np.full(len(X), np.nan) if signal is None else np.interp(signal, *self.curve)
+    def out_of_range(self, X: Table, rows: Rows, *, in_history: bool = False) -> Mask:
+        """The few values far outside their farm's range. Many are for the estimator to refuse.
 
-    def faulty(self, site: str, hours: FloatArray, y: FloatArray, expected: FloatArray) -> Mask:
-        """Which rows of one farm were not measured. Several runs may share a time."""
-        hours, first, place = np.unique(hours, return_index=True, return_inverse=True)
-        power, expected = y[first], expected[first]
-        if len(power) < 3 or not self.tops or (top := self.tops.get(site) or _top(power)) <= 0:
-            return np.zeros(len(y), dtype=bool)
+        But in an update they are no reason to refuse the other farms.
+        """
+        far, is_mixed = np.zeros(len(rows), dtype=bool), False
+        upper, share = _amounts(X, self.upper), _FEW_IN_HISTORY if in_history else _FEW_IN_UPDATE
+        many = []
+        for site, own in _each_farm(rows).items():
+            y, highest = rows.y[own], np.fmax(upper[own], self.sizes.get(site, np.nan))
+            highest[~(highest > 0)] = np.inf
+            size = highest
+            if np.isinf(highest).any():
+                size = np.where(np.isinf(highest), max(self.tops.get(site, 0), _top(y)), highest)
+            far[own] = (y < self.lower - _MARGIN * size) | (y > highest + _MARGIN * size)
+            # A mark such as -999 counts once, however long it stands.
+            n_values = len(np.unique(y[far[own]]))
+            is_most = 2 * far[own].sum() > len(own) and (in_history or n_values > 1)
+            if is_most or n_values > max(_ALWAYS_FEW, share * len(own)):
+                many.append(own)
+            else:
+                is_mixed = True
+        if many and (in_history or not is_mixed):
+            far[np.concatenate(many)] = False
+        return far
+
+    def judge_history(self, X: Table, rows: Rows, journal: Journal) -> None:
+        """Set the faults of the training rows, and name them."""
+        rows.faults[self.out_of_range(X, rows, in_history=True)] = Fault.OUT_OF_RANGE
+        for site, own in _each_farm(rows).items():
+            self._judge(site, rows, own, lambda chosen: take_rows(X, chosen), journal)
+        _name_faults(rows, rows.faults > 0, journal)
+
+    def judge_open_rows(self, journal: Journal, change: Change, clock_before: float) -> None:
+        """Set the faults of the farms that have news, and name those that are new."""
+        rows = journal.rows
+        before = rows.faults.copy()
+        for site, own in _each_farm(rows).items():
+            if change.is_entered[own].any() or (change.faults_before[own] != before[own]).any():
+                self._judge(site, rows, own, journal.restored, journal)
+        # The oldest rows have lost the neighbours by which they were judged.
+        since = rows.hours[change.is_entered].min() - _REACH
+        settled = rows.hours < min(first_open_hour(clock_before) + 2 * _REACH, since)
+        rows.faults[settled] = before[settled]
+        _name_faults(rows, change.is_entered | (rows.faults != change.faults_before), journal)
+
+    def _judge(
+        self,
+        site: str,
+        rows: Rows,
+        own: IntArray,
+        table: Callable[[IntArray], Table],
+        journal: Journal,
+    ) -> None:
+        own = own[(rows.faults[own] == Fault.NONE) | (rows.faults[own] >= Fault.SPIKE)]
+        rows.faults[own] = Fault.NONE
+        if not len(own) or not self.tops:
+            return
+        top = self.tops.get(site) or _top(rows.y[own])
+        if self.upper == np.inf and site not in self.sizes and rows.y[own].max() > _SPIKE * top > 0:
+            # A farm that has grown has many such values.
+            usual = max(top, np.quantile(np.unique(rows.y[own]), 0.9, method="lower"))
+            rows.faults[own[rows.y[own] > _SPIKE * usual]] = Fault.SPIKE
+            own = own[rows.faults[own] == Fault.NONE]
+        hours, first, place = np.unique(rows.hours[own], return_index=True, return_inverse=True)
+        if not journal.timed or len(hours) < 3 or top <= 0:
+            return
+        power = rows.y[own[first]]
+        # Few calls find a pattern, so the weather is read only then.
+        weather = cache(lambda: self._weather(table(own[first]), power))
+        faults = self._patterns(site, hours, power, top, weather)
+        if zeros := _last_zeros(hours, power, journal):
+            usual = weather()[0][zeros]
+            windy = power[zeros.start - 1] / top if np.isnan(usual).all() else np.nanmean(usual)
+            if windy > _PRODUCING and not weather()[1][zeros].all():
+                faults[zeros] = Fault.PADDING
+        rows.faults[own] = np.where(rows.y[own] == power[place], faults[place], Fault.NONE)
+
+    def _patterns(
+        self, site: str, hours: FloatArray, power: FloatArray, top: float, weather: Any
+    ) -> NDArray[np.int8]:
+        faults = np.zeros(len(power), dtype=np.int8)
         resolution = self.resolutions.get(site, 0.0)
-        found = patterns.on_lines(hours, power, top, resolution, self.line_chance)
+        faults[patterns.on_lines(hours, power, top, resolution, self.line_chance)] = Fault.LINE
         links = patterns.stuck_links(hours, power, top)
         links &= np.maximum(power[1:], power[:-1]) > IDLE * top
         for rows in patterns.chains(links, self.chances[np.digitize(power[1:] / top, _LEVELS)]):
-            found[rows] |= self._is_frozen(rows, hours, power, expected, top)
-        return found[place] & (y == power[place])
+            if self._is_frozen(rows, hours, power, top, weather):
+                faults[rows] = Fault.FROZEN
+        return faults
 
     def _is_frozen(
-        self, rows: slice, hours: FloatArray, power: FloatArray, expected: FloatArray, top: float
+        self, rows: slice, hours: FloatArray, power: FloatArray, top: float, weather: Any
     ) -> bool:
         if np.ptp(power[rows]) > NARROW * top:
             return patterns.jumps_about(power[rows], top)
-        value, usual = power[rows].max(), expected[rows]
-        step = float(np.median(np.diff(hours[rows])))
-        near = (hours >= hours[rows][0] - REACH) & (hours <= hours[rows][-1] + REACH)
+        value, step = power[rows].max(), usual_step(hours[rows])
+        near = (hours >= hours[rows][0] - _REACH) & (hours <= hours[rows][-1] + _REACH)
         near[rows] = False
         # A farm comes back to its ceiling after a lull, and a frozen meter does not.
         is_met_again = np.count_nonzero(power[near] == value) > 1
         is_ceiling = is_met_again or patterns.is_round(value) or value >= _RATED * top
+        length = (rows.stop - rows.start) * step
+        if length < (_AGAINST_CEILING if is_ceiling else _AGAINST_ODD):
+            return False
+        usual, is_held = (part[rows] for part in weather())
         if np.isnan(usual).all():
-            return not is_ceiling and len(usual) * step >= _ALONE_HOURS
+            return not (is_ceiling or is_held.any()) and length >= _ALONE_HOURS
         level = min(value / top, self.curve[1][-1])
-        if is_ceiling:
+        if is_ceiling or is_held.any():
             return np.count_nonzero(usual < level / 2) * step >= _AGAINST_CEILING
+        if length >= (_ALONE_HOURS if np.nanmin(usual) >= level else _LONG_HOURS):
+            return True
         return np.count_nonzero(usual < max(level - 0.15, level / 2)) * step >= _AGAINST_ODD
+
+    def _weather(self, X: Table, power: FloatArray) -> tuple[FloatArray, Mask]:
+        """The share of full output that each row usually gives, and whether it is at its limit."""
+        is_held = power >= _HELD * np.fmin(_amounts(X, self.upper), _amounts(X, self.limit))
+        signal = None if self.signal is None else _signals(X).get(self.signal)
+        usual = np.full(len(X), np.nan) if signal is None else np.interp(signal, *self.curve)
+        return usual, is_held
 
     def _fit_curve(self, signals: dict[str, FloatArray], shares: FloatArray) -> None:
         """The median output against the one signal that tells most of it."""
@@ -117,16 +230,62 @@ class MeterCheck(VersionedPickle):
         for name, signal in signals.items():
             pairs = np.column_stack([signal, shares])[::every]
             pairs = pairs[np.isfinite(pairs).all(axis=1)]
-            if len(pairs) < _FEWEST_ROWS or not np.ptp(pairs, axis=0).all():
+            if name in (self.upper, self.limit) or len(pairs) < _FEWEST_ROWS:
                 continue
-            if (correlation := np.corrcoef(pairs.T / np.ptp(pairs.T, 1)[:, None])[0, 1]) > best:
+            spans = np.ptp(pairs, axis=0)
+            if spans.all() and (correlation := np.corrcoef((pairs / spans).T)[0, 1]) > best:
                 bins = np.array_split(pairs[np.lexsort(pairs.T[::-1])], _N_BINS)
                 best, self.signal = correlation, name
                 self.curve = np.maximum.accumulate([np.median(part, axis=0) for part in bins]).T
 
 
+def _name_faults(rows: Rows, is_news: Mask, journal: Journal) -> None:
+    faults = np.where(is_news, rows.faults, Fault.NONE)
+    if not faults.any():
+        return
+    spikes = np.flatnonzero((faults == Fault.OUT_OF_RANGE) | (faults == Fault.SPIKE))
+    for own in (spikes[part] for part in rows_by_site(rows.sites[spikes]).values()):
+        message = (
+            "Left out {rows}: a value such as "
+            f"{rows.y[own][np.abs(rows.y[own]).argmax()]:g} is a spike far outside the farm's "
+            f"range. {_AGAIN} If they are true, check their unit and the capacity."
+        )
+        if journal.timed:
+            journal.say(("spike", message), rows, own)
+        else:
+            warn("spike", message.replace("{rows}", f"{len(own)} of the measurements"))
+    for fault, said in _SAID.items():
+        journal.say(said, rows, faults == fault)
+
+
+def _last_zeros(hours: FloatArray, power: FloatArray, journal: Journal) -> slice | None:
+    """The zeros from some time of the last day until its end, or until the present."""
+    if power[-1] != 0 or not power.any():
+        return None
+    start = int(np.flatnonzero(power)[-1]) + 1
+    if not _SHORTEST_PADDING <= hours[-1] - hours[start - 1] < DAY:
+        return None
+    # A period is stamped at its start or at its end.
+    ends = journal.timestamps(hours[-1] + np.array([-journal.step, journal.step]))
+    is_last = ends[0].date() != ends[1].date() or journal.present - hours[-1] <= journal.step
+    return slice(start, len(power)) if is_last else None
+
+
+def _each_farm(rows: Rows) -> dict[str, IntArray]:
+    """The positions of each farm's measurements."""
+    measured = np.flatnonzero(~np.isnan(rows.y) & (rows.weights > 0))
+    return {site: measured[own] for site, own in rows_by_site(rows.sites[measured]).items()}
+
+
+def _amounts(X: Table, setting: float | str | None) -> FloatArray:
+    if isinstance(setting, str) and setting in column_names(X):
+        return numeric_column(X, setting, "capacity or limit")
+    return np.full(len(X), np.nan if isinstance(setting, str | None) else float(setting))
+
+
 def _top(power: FloatArray) -> float:
-    return float(np.quantile(power, 0.995))
+    """The highest usual output. Each value counts once, so that a mark such as 9999 is none."""
+    return float(np.quantile(np.unique(power), 0.99, method="lower"))
 
 
 def _signals(X: Table) -> dict[str, FloatArray]:

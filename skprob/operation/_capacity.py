@@ -20,6 +20,7 @@ from skprob._data.tables import (
     take_rows,
 )
 from skprob._data.validation import FloatArray, check_weights
+from skprob._online.meter import Range
 from skprob._runtime.warnings import held_warnings, warn
 from skprob.base import check_forecaster, inherit_tags, predict_dist
 from skprob.distributions import Distribution
@@ -87,6 +88,7 @@ class CapacityForecaster(LearnsByTimestamp, BaseEstimator):
     """
 
     farm_parameters = ("capacity", "limit")
+    _checks_meter = True
 
     def __init__(
         self, estimator: Any, *, capacity: float | str | None, limit: float | str | None = None
@@ -132,7 +134,10 @@ class CapacityForecaster(LearnsByTimestamp, BaseEstimator):
         table = check_table(self, X, reset=True)
         weights = check_weights(sample_weight, table)
         self._largest = 0.0
-        target = self._check_measurements(without_unweighted(y, table, weights), table)
+        self._capacities(table), self._limits(table)
+        target = check_measurements(without_unweighted(y, table, weights), table)
+        rows = self._begin(table, target, sample_weight)
+        target = self._check_measurements(rows.y, table)
         shares = self._shares(table, target)
         if np.isnan(shares).all() and not np.isnan(target).all():
             raise ValueError(
@@ -141,10 +146,9 @@ class CapacityForecaster(LearnsByTimestamp, BaseEstimator):
             )
         reach = target if self.capacity is None else self._capacities(table)
         self._largest = float(np.nanmax(reach, initial=0))
-        hours = self._begin(table, target, sample_weight).hours
         self._warn_of_small_shares(shares)
         features = self._features(table)
-        return table, features, self._uncensored(table, shares, weights, hours), weights
+        return table, features, self._uncensored(table, shares, weights, rows.hours), weights
 
     def _keep(self, model: Any) -> Self:
         self.estimator_ = model
@@ -152,10 +156,12 @@ class CapacityForecaster(LearnsByTimestamp, BaseEstimator):
         self._as_fitted = deepcopy(model) if self.limit is not None and can_learn(model) else None
         return self
 
+    def _range(self, y: FloatArray) -> Range:
+        return Range(0.0, np.inf if self.capacity is None else self.capacity, self.limit, {})
+
     def _check_measurements(self, y: Any, X: Table) -> FloatArray:
-        capacity = self._capacities(X)
+        capacity, target = self._capacities(X), y
         self._limits(X)
-        target = check_measurements(y, X)
         largest = np.nanmax(target if self.capacity is None else capacity, initial=self._largest)
         if far := np.count_nonzero((target > 1.1 * largest) | (target < -0.1 * largest)):
             top = "upwards" if self.capacity is None else f"to the capacity of {largest:g}"
@@ -165,10 +171,10 @@ class CapacityForecaster(LearnsByTimestamp, BaseEstimator):
                 "values, and give any capacity in the unit of y."
             )
         above = np.count_nonzero(target > capacity + 0.1 * largest)
-        if self.capacity is not None and above > 0.05 * len(target):
+        if self.capacity is not None and above > 0.05 * (n_rows := np.sum(~np.isnan(target))):
             warn(
                 "above capacity",
-                f"In {above} of {len(target)} rows the measurement is far above the capacity in "
+                f"In {above} of {n_rows} rows the measurement is far above the capacity in "
                 f"{self.capacity!r}, which no forecast can pass. Check that column.",
             )
         return target.clip(0)
@@ -239,7 +245,7 @@ class CapacityForecaster(LearnsByTimestamp, BaseEstimator):
         return np.inf if self.capacity is None else 1.0
 
     def _shares(self, table: Table, power: FloatArray) -> FloatArray:
-        return np.minimum(power / self._divisors(table), self._top)
+        return np.clip(power / self._divisors(table), 0, self._top)
 
     def _limit_shares(self, table: Table) -> FloatArray:
         return self._limits(table) / self._divisors(table)

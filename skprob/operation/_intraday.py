@@ -96,6 +96,7 @@ class IntradayForecaster(LearnsByTimestamp, BaseEstimator):
     """
 
     farm_parameters = ("site",)
+    _checks_meter = True
 
     def __init__(
         self,
@@ -120,11 +121,12 @@ class IntradayForecaster(LearnsByTimestamp, BaseEstimator):
         self._name = name or (None if target_name is None else str(target_name))
         table = check_table(self, without_last_measured(whole), reset=True)
         target, weights = check_measurements(y, table), check_weights(sample_weight, table)
+        given = self._begin(table, target, sample_weight, site=self.site)
+        target = given.y
         self.estimator_, unseen = fit_with_forecasts(
             self.estimator, table, target, weights, cv=self.cv, n_jobs=self.n_jobs
         )
         self._bounds = unseen.forecast.bounds
-        given = self._begin(table, target, sample_weight, site=self.site)
         self.ages_ = np.empty(0)
         if not self._has_times(table, name):
             return self
@@ -176,9 +178,9 @@ class IntradayForecaster(LearnsByTimestamp, BaseEstimator):
         rows = self._describe(table).assign(median=forecast.median())
         quantiles = forecast.quantile(TAILED_PERCENTILES)
         floor, ceiling = self._row_limits(table, forecast)
-        record = as_record(self._measured(self._journal.rows))
+        record = as_record(self._measured(self._journal.rows.as_learned()))
         if name is None:
-            is_coming = rows["time"] > np.rint(self._journal.last_hour * HOUR)
+            is_coming = rows["time"] > np.rint(self._journal.learned_hour * HOUR)
             last = last_until(record, rows["site"], rows["time"].where(is_coming))
         else:
             last = self._plausible(stated_last(whole, name, rows), quantiles, f"last_{name}")

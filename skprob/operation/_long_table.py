@@ -13,7 +13,8 @@ from skprob._data.keys import keyed
 from skprob._data.tables import Column, Table, column_names, column_positions
 from skprob._data.time import find_keys, run_starts
 from skprob._data.validation import IntArray
-from skprob._online.journal import site_labels
+from skprob._online.farm_names import as_labels, site_labels
+from skprob._online.policy import rows_by_site as rows_by_site
 from skprob.preprocessing import WindFeatures
 
 
@@ -39,12 +40,7 @@ def site_values(X: Table, site: Column) -> pd.Index:
 
 def site_names(labels: pd.Index) -> NDArray[np.str_]:
     """Labels of farms in the text of `read_sites`."""
-    return site_labels(pd.DataFrame({"site": labels}), "site")
-
-
-def rows_by_site(sites: NDArray[np.str_]) -> dict[str, IntArray]:
-    """The positions of each farm's rows, with the farms in order of their names."""
-    return dict(sorted(pd.Series(sites).groupby(sites).indices.items()))
+    return as_labels(labels)
 
 
 def site_in_index(X: Table, site: Column | None) -> Table:

@@ -1,5 +1,6 @@
 """One model of many farms, which also serves a farm with little history or none."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
@@ -22,6 +23,8 @@ from skprob._data.validation import (
     clip_to_bounds,
 )
 from skprob._online.journal import DAY, Rows
+from skprob._online.meter import Range
+from skprob._online.policy import first_open_hour
 from skprob._runtime.parallel import run_tasks
 from skprob._runtime.warnings import held_warnings, warn
 from skprob.base import check_forecaster, inherit_tags, predict_dist
@@ -114,6 +117,7 @@ class PooledForecaster(LearnsByTimestamp, BaseEstimator):
     """
 
     farm_parameters = ("site",)
+    _checks_meter = _relearns_fitted = True
 
     def __init__(
         self,
@@ -146,18 +150,10 @@ class PooledForecaster(LearnsByTimestamp, BaseEstimator):
         """The forecast distribution of each row of `X`, whether or not its farm is known."""
         check_is_fitted(self, "estimator_")
         table = self._check_table(X)
-        sites, weather = read_sites(table, self._site), site_in_index(table, self._site)
-        capacity = self._capacity_of(sites)
-        shared = predict_dist(self.estimator_, weather).with_index(None)
-        places = self._basis.places(seen_features(self.estimator_, weather), shared.mean())
-        values = np.empty((len(table), len(TAILED_PERCENTILES)))
-        for site, rows in rows_by_site(sites).items():
-            values[rows] = self._corrected(site, self._sums.get(site), shared[rows], places[rows])
-            if site in self.estimators_:
-                # The shared model has judged these rows, and has seen more kinds of weather.
-                with held_warnings():
-                    own = predict_dist(self.estimators_[site], take_rows(weather, rows))
-                values[rows] = self._blended(site, values[rows], own)
+        sites = read_sites(table, self._site)
+        self._doubt_names(table, sites)
+        parts = [(site, rows, self._sums.get(site)) for site, rows in rows_by_site(sites).items()]
+        forecast = self._forecast(table, sites, self._shared(table), parts)
         if not self._knows_strangers and (new := ~np.isin(sites, list(self._sums))).any():
             warn(
                 "new farm",
@@ -165,7 +161,7 @@ class PooledForecaster(LearnsByTimestamp, BaseEstimator):
                 f"{str(sites[new][0])!r}, and the model knows too few farms to tell how much one "
                 "differs from another. Their intervals may be too narrow. Fit on more farms.",
             )
-        return self._in_unit(values, capacity, row_index(table))
+        return forecast
 
     def fit_out_of_fold(self, X: Any, y: Any, sample_weight: Any = None) -> Any:
         return self._fit(X, y, sample_weight, hand_over=True)
@@ -178,6 +174,7 @@ class PooledForecaster(LearnsByTimestamp, BaseEstimator):
         capacity = self._capacity_of(read_sites(table, self._site))
         y = without_unweighted(y, table, check_weights(sample_weight, table))
         given = self._begin(table, check_measurements(y, table), sample_weight, site=self._site)
+        self._journal.farms = tuple(sorted({*self._journal.farms, *(self._capacities or ())}))
         order = given.order()
         rows, weather = given.take(order), site_in_index(take_rows(table, order), self._site)
         shares = self._shares(rows.y, capacity[order])
@@ -205,7 +202,10 @@ class PooledForecaster(LearnsByTimestamp, BaseEstimator):
 
         farms = rows_by_site(rows.sites[tested])
         self._sums = {site: sums_of(part) for site, part in farms.items() if counts[part].any()}
-        self._closed_sums = self._sums
+        noted = replace(rows.take(tested), notes=np.column_stack([scores, places]))
+        self._note_fitted(noted)
+        is_closed = noted.hours < first_open_hour(self._journal.last_hour)
+        self._closed_sums = self._added({}, noted.take(counts & is_closed))
         own = self._fit_farms(model, weather, rows, shares, weights, hand_over)
         self.estimator_ = fitted
         if not hand_over:
@@ -257,6 +257,46 @@ class PooledForecaster(LearnsByTimestamp, BaseEstimator):
             if hand_over
         }
 
+    def _shared(self, X: Table) -> tuple[Distribution, FloatArray]:
+        """The forecast of the model of all farms, and each row's place in the weather."""
+        weather = site_in_index(X, self._site)
+        shared = predict_dist(self.estimator_, weather).with_index(None)
+        return shared, self._basis.places(seen_features(self.estimator_, weather), shared.mean())
+
+    def _forecast(
+        self, X: Table, sites: NDArray, common: tuple[Distribution, FloatArray], parts: list[Any]
+    ) -> Quantiles:
+        """Each of the `parts` is a farm, some of its rows, and the sums that correct them."""
+        (shared, places), capacity = common, self._capacity_of(sites)
+        values = np.empty((len(X), len(TAILED_PERCENTILES)))
+        for site, rows, sums in parts:
+            values[rows] = self._corrected(site, sums, shared[rows], places[rows])
+            if site in self.estimators_:
+                weather = site_in_index(take_rows(X, rows), self._site)
+                # The shared model has judged these rows, and has seen more kinds of weather.
+                with held_warnings():
+                    own = predict_dist(self.estimators_[site], weather)
+                values[rows] = self._blended(site, values[rows], own)
+        return self._in_unit(values, capacity, row_index(X))
+
+    def _day_ahead(self, update: Update) -> Quantiles:
+        """The rows of an update that is not yet learned, forecast as two days before each."""
+        rows, common = update.rows, self._shared(update.X)
+        fresh = replace(rows, notes=self._notes(rows, *common)).take(update.is_due)
+        known = self._learnable(self._journal.rows)
+        known = known.take(fresh.find(known, by_run=True) < 0)
+        known = known.joined(fresh.take(~np.isnan(fresh.y)))
+        parts = []
+        for site, own in rows_by_site(rows.sites).items():
+            past, days = known.take(known.sites == site), rows.hours[own] // DAY
+            sums, since = self._closed_sums, -np.inf
+            for day in np.unique(days):
+                until = (day - 1) * DAY
+                sums = self._added(sums, past.take((past.hours >= since) & (past.hours < until)))
+                parts.append((site, own[days == day], sums.get(site)))
+                since = until
+        return self._forecast(update.X, rows.sites, common, parts)
+
     def _corrected(
         self, site: str, sums: FloatArray | None, shared: Distribution, places: FloatArray
     ) -> FloatArray:
@@ -294,16 +334,21 @@ class PooledForecaster(LearnsByTimestamp, BaseEstimator):
             )
         return y / capacity
 
-    def _receive(self, X: Table, y: FloatArray, weights: FloatArray, revise: bool = False) -> None:
+    def _range(self, y: FloatArray) -> Range:
+        if self._capacities is None:
+            return super()._range(y)
+        return Range(0.0, np.nan, None, self._capacities)
+
+    def _check_measurements(self, y: Any, X: Table) -> FloatArray:
         capacity = self._capacity_of(read_sites(X, self._site))
-        clip_to_bounds(self._shares(np.where(weights > 0, y, np.nan), capacity), self._bounds)
-        super()._receive(X, y, weights, revise)
+        clip_to_bounds(self._shares(y, capacity), self._bounds)
+        return y
 
     def _note(self, update: Update) -> FloatArray:
-        weather = site_in_index(update.X, self._site)
-        shared = predict_dist(self.estimator_, weather).with_index(None)
-        places = self._basis.places(seen_features(self.estimator_, weather), shared.mean())
-        shares = update.rows.y / self._capacity_of(update.rows.sites)
+        return self._notes(update.rows, *self._shared(update.X))
+
+    def _notes(self, rows: Rows, shared: Distribution, places: FloatArray) -> FloatArray:
+        shares = rows.y / self._capacity_of(rows.sites)
         return np.column_stack([*normal_scores(shared, np.nan_to_num(shares)), places])
 
     def _learn(self, closed: Rows, still_open: Rows) -> None:

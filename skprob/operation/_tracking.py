@@ -11,7 +11,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skprob._data.tables import Table, check_table, row_index, stated
+from skprob._data.tables import Table, check_table, row_index, stated, take_rows
 from skprob._data.validation import (
     TAILED_PERCENTILES,
     Bounds,
@@ -21,6 +21,7 @@ from skprob._data.validation import (
 )
 from skprob._fitting.point_model import is_prefit
 from skprob._online.journal import DAY, Rows, site_labels
+from skprob._online.policy import first_open_hour
 from skprob._runtime.warnings import held_warnings, warn
 from skprob.base import check_forecaster, final_estimator, inherit_tags, predict_dist
 from skprob.distributions import Distribution, Quantiles, Samples
@@ -34,6 +35,7 @@ from skprob.operation._learner import (
     without_unweighted,
 )
 from skprob.operation._long_table import rows_by_site
+from skprob.operation._pooled import PooledForecaster
 
 # The estimator is fitted again if tracking saves this share of the loss over so many days.
 _WORTH_REFIT, _REFIT_DAYS = 0.01, 120
@@ -56,6 +58,9 @@ class _Replay(NamedTuple):
     model: Any
     unseen: OutOfFold
     drifts: dict[str, Drift]
+    closed: dict[str, Drift]
+    """The drifts before the rows that can still be revised."""
+    tested: Rows
 
 
 class TrackingForecaster(LearnsByTimestamp, BaseEstimator):
@@ -117,6 +122,12 @@ class TrackingForecaster(LearnsByTimestamp, BaseEstimator):
     2024-04-09    0.7      0.7
     """
 
+    _checks_meter = _relearns_fitted = True
+    # The hour at which the history ended, and the factor by which the spread is widened there.
+    _widening: tuple[float, float] | None = None
+    _closed_until = -np.inf
+    _mature: tuple[str, ...] | None = None  # The farms that were followed in `fit`.
+
     def __init__(self, estimator: Any, *, cv: Any = None, n_jobs: int | None = None) -> None:
         self.estimator = estimator
         self.cv = cv
@@ -151,7 +162,9 @@ class TrackingForecaster(LearnsByTimestamp, BaseEstimator):
         check_is_fitted(self, "estimator_")
         table = self._check_table(X)
         states, tops = np.zeros((len(table), 4)), np.ones(len(table))
-        for site, rows in rows_by_site(site_labels(table, self._journal.site)).items():
+        sites = site_labels(table, self._journal.site)
+        self._doubt_names(table, sites)
+        for site, rows in rows_by_site(sites).items():
             if site in self._drifts:
                 states[rows], tops[rows] = self._drifts[site].state, self._drifts[site].top
         _warn_of_strange_levels(np.exp(states[:, 0]))
@@ -163,7 +176,7 @@ class TrackingForecaster(LearnsByTimestamp, BaseEstimator):
 
     def fit_out_of_fold(self, X: Any, y: Any, sample_weight: Any = None) -> OutOfFold:
         """Fit, and forecast each training row with what was known two days before it."""
-        rows, (_, unseen, drifts) = self._fit(X, y, sample_weight)
+        rows, (_, unseen, drifts, *_) = self._fit(X, y, sample_weight)
         tested = rows.take(unseen.rows)
         states, tops = np.zeros((len(tested), 4)), np.ones(len(tested))
         for site, own in rows_by_site(tested.sites).items():
@@ -181,7 +194,7 @@ class TrackingForecaster(LearnsByTimestamp, BaseEstimator):
         can_pool = not isinstance(self.estimator, FrozenEstimator)
         self._is_pooled = can_pool and bool(stated(self, "site"))
         self._has_row_limits = bool(stated(self, "capacity", "limit"))
-        best = self._replay(table, rows, target, weights)
+        best = self._replay(table, rows, rows.y, weights)
         if (steady := self._without_drift(rows, best.drifts)) is not None:
             with held_warnings():
                 second = self._replay(table, rows, steady, weights)
@@ -191,9 +204,11 @@ class TrackingForecaster(LearnsByTimestamp, BaseEstimator):
         factor = (
             1.0 if is_prefit(self.estimator, self.cv) else 1 + (_DOUBLING_DAYS / days) ** _FADING
         )
-        self._closed = {site: d.widened(factor).trimmed() for site, d in best.drifts.items()}
-        self._drifts = self._closed
+        self._widening, self._mature = (self._journal.last_hour, factor), tuple(best.drifts)
+        self._closed, self._closed_until = best.closed, -np.inf
         self._settled: tuple[float, dict[str, Drift]] | None = None
+        self._note_fitted(best.tested)
+        self._learn(best.tested.take(slice(0)), self._learnable(self._journal.rows))
         return rows, best
 
     def _replay(self, X: Table, rows: Rows, y: FloatArray, weights: FloatArray | None) -> _Replay:
@@ -213,7 +228,10 @@ class TrackingForecaster(LearnsByTimestamp, BaseEstimator):
             if not self._is_pooled
             or _measured_days(tested.take(own), self._journal.step) >= _YOUNG_DAYS
         }
-        return _Replay(model, unseen, self._followed(drifts, tested))
+        tested = tested.take(np.isin(tested.sites, list(drifts)))
+        is_open = tested.hours >= first_open_hour(self._journal.last_hour)
+        closed, tested = self._followed(drifts, tested.take(~is_open)), tested.take(is_open)
+        return _Replay(model, unseen, self._followed(closed, tested), closed, tested)
 
     def _without_drift(self, rows: Rows, drifts: dict[str, Drift]) -> FloatArray | None:
         """The measurements as a farm that never changed would have made them, if that pays."""
@@ -250,34 +268,58 @@ class TrackingForecaster(LearnsByTimestamp, BaseEstimator):
     def _note(self, update: Update) -> FloatArray:
         if self._settled and (update.rows.hours[update.is_due] < self._settled[0]).any():
             self._settled = None
-        if self._is_pooled:
-            is_young = ~np.isin(update.rows.sites, list(self._closed))
-            update.pass_to(self.estimator_, y=np.where(is_young, update.rows.y, np.nan))
-        return predict_dist(self.estimator_, update.X).quantile(ndtr(SCORES))
+        notes = np.full((len(update.rows), len(SCORES)), np.nan)
+        mature = list(self._closed if self._mature is None else self._mature)
+        is_young = self._is_pooled & ~np.isin(update.rows.sites, mature)
+        if is_young.any():
+            young = update.take(is_young)
+            # The pooled model learns these farms too, so only what it has yet missed is followed.
+            if self._mature is not None and isinstance(self.estimator_, PooledForecaster):
+                notes[is_young] = self.estimator_._day_ahead(young).quantile(ndtr(SCORES))
+            young.pass_to(self.estimator_)
+        if not is_young.all():
+            X = take_rows(update.X, ~is_young) if is_young.any() else update.X
+            notes[~is_young] = predict_dist(self.estimator_, X).quantile(ndtr(SCORES))
+        # A training row keeps its forecast from out of fold.
+        fitted = update.rows.from_fit
+        notes[fitted] = update.rows.with_notes(len(SCORES)).notes[fitted]
+        return notes
 
     def _learn(self, closed: Rows, still_open: Rows) -> None:
-        self._closed = _trimmed(self._followed(self._closed, closed))
+        edge_before, edge = self._closed_until, first_open_hour(self._journal.last_hour)
+        self._closed = self._carried(self._closed, closed, edge_before, edge)
+        self._closed_until = edge
         # Days that are seldom revised are not gone through again, unless `_note` has seen one.
-        since, drifts = self._settled or (-np.inf, self._closed)
-        if (closed.hours >= since).any():
-            since, drifts = -np.inf, self._closed
+        since, drifts = self._settled or (edge, self._closed)
+        if since < edge:
+            since, drifts = edge, self._closed
         hours = still_open.hours
-        until = max(since, (hours.max(initial=-np.inf) - _UNSETTLED_HOURS))
-        until = np.floor(until / DAY) * DAY
-        drifts = self._followed(drifts, still_open.take((hours >= since) & (hours < until)))
-        self._settled = (float(until), _trimmed(drifts)) if np.isfinite(until) else None
-        self._drifts = _trimmed(self._followed(drifts, still_open.take(hours >= until)))
+        until = max(since, (self._journal.last_hour - _UNSETTLED_HOURS) // DAY * DAY)
+        settling = still_open.take((hours >= since) & (hours < until))
+        drifts = self._carried(drifts, settling, since, until)
+        self._settled = until, drifts
+        self._drifts = self._carried(drifts, still_open.take(hours >= until), until, np.inf)
+
+    def _carried(
+        self, drifts: dict[str, Drift], rows: Rows, since: float, until: float
+    ) -> dict[str, Drift]:
+        """The drifts after the `rows` between two hours, widened if the history ended there."""
+        if self._widening and since <= self._widening[0] < until:
+            end, factor = self._widening
+            drifts = self._followed(drifts, rows.take(rows.hours <= end))
+            drifts |= {site: drifts[site].widened(factor) for site in self._mature or ()}
+            rows = rows.take(rows.hours > end)
+        return {site: drift.trimmed() for site, drift in self._followed(drifts, rows).items()}
 
     def _followed(self, drifts: dict[str, Drift], rows: Rows) -> dict[str, Drift]:
         drifts = dict(drifts)
         for site, own in rows_by_site(rows.sites).items():
-            if site in drifts or not self._is_pooled:
-                hours, y = rows.hours[own], np.clip(rows.y[own], *self._bounds)
-                # The runs that forecast one time share its weight.
-                _, time, n_runs = np.unique(hours, return_inverse=True, return_counts=True)
-                weights = rows.weights[own] * min(self._journal.step, CASE_HOURS) / n_runs[time]
-                drift = drifts.get(site) or Drift(self._top, self._bounds)
-                drifts[site] = drift.after(hours, rows.notes[own], y, weights)
+            hours, y = rows.hours[own], np.clip(rows.y[own], *self._bounds)
+            # The runs that forecast one time share its weight.
+            _, time, n_runs = np.unique(hours, return_inverse=True, return_counts=True)
+            weights = rows.weights[own] * min(self._journal.step, CASE_HOURS) / n_runs[time]
+            drift = drifts.get(site) or Drift(self._top, self._bounds)
+            drifts[site] = drift.after(hours, rows.notes[own], y, weights)
         return drifts
 
     def _corrected(self, forecast: Distribution, states: FloatArray, tops: FloatArray) -> Any:
@@ -309,10 +351,6 @@ def _warn_of_strange_levels(levels: FloatArray) -> None:
             "meter's unit has changed, convert it and fit again. If the farm has, give its "
             "capacity as a column.",
         )
-
-
-def _trimmed(drifts: dict[str, Drift]) -> dict[str, Drift]:
-    return {site: drift.trimmed() for site, drift in drifts.items()}
 
 
 def _measured_days(rows: Rows, step: float) -> float:
