@@ -2,8 +2,11 @@
 
 import numpy as np
 import pandas as pd
+from scipy.stats import rankdata
 
+from skprob._data.time import HOUR, to_seconds
 from skprob._desk.wind import hub_speed
+from skprob._online.meter import are_few, far_outside, stand_out
 from skprob._runtime.problems import count, listing, quote
 from skprob._runtime.warnings import warn
 
@@ -13,12 +16,24 @@ _LOW_PEAK = 0.55
 _MEASURED_CORRELATION = 0.97
 _FEWEST_TO_CORRELATE = 100
 _FEWEST_HOURS_TO_SHIFT = 30 * 24
+_LONGEST_SHIFT = 26
 
 
 def extent(y: pd.Series, farm: str = "") -> str:
     """The name of the target, with its least and greatest value."""
     place = f" at {quote(farm)}" if farm else ""
     return f"{quote(y.name)}{place} runs from {y.min():.8g} to {y.max():.8g}"
+
+
+def without_spikes(y: pd.Series, capacity: float | None, *, peak: float | None = None) -> pd.Series:
+    """`y` less the few wild values that the model leaves out. An update gives the past `peak`."""
+    values = y.to_numpy()
+    if not len(values):
+        return y
+    wild = far_outside(values, 0, capacity or np.inf, peak or 0.0)
+    if not capacity:
+        wild |= stand_out(values) if peak is None else values > 5 * (peak or np.inf)
+    return y[~wild] if are_few(values, wild, in_history=peak is None) else y
 
 
 def doubt_capacity(y: pd.Series, capacity: float | None, farm: str = "") -> None:
@@ -39,9 +54,11 @@ def doubt_capacity(y: pd.Series, capacity: float | None, farm: str = "") -> None
 
 def doubt_measured(X: pd.DataFrame, y: pd.Series) -> None:
     """Point out columns that look measured."""
-    both = pd.concat([X, y], axis="columns", sort=False)
-    correlations = both.corr("spearman", min_periods=_FEWEST_TO_CORRELATE).iloc[:-1, -1]
-    measured = correlations.to_numpy() > _MEASURED_CORRELATION
+    power = y.to_numpy(float)
+    fits = [
+        _rank_correlation(column.to_numpy(float, na_value=np.nan), power) for _, column in X.items()
+    ]
+    measured = np.array(fits) > _MEASURED_CORRELATION
     if measured.any():
         warn(
             "measured column",
@@ -55,12 +72,18 @@ def doubt_timing(X: pd.DataFrame, y: pd.Series, farm: str) -> None:
     speed = hub_speed(X)
     if speed is None or not len(y):
         return
-    hourly = pd.DataFrame({"wind": speed, "power": y}).resample("h").mean().rank()
-    if hourly.count().min() < _FEWEST_HOURS_TO_SHIFT or hourly.nunique().min() < 3:
+    hour = (to_seconds(pd.DatetimeIndex(y.index)) // HOUR).astype(int)
+    wind, power = (_hourly_ranks(hour - hour.min(), v) for v in (speed, y.to_numpy(float)))
+    known = [ranks[~np.isnan(ranks)] for ranks in (wind, power)]
+    if any(len(own) < _FEWEST_HOURS_TO_SHIFT or len(np.unique(own)) < 3 for own in known):
         return
-    with np.errstate(invalid="ignore", divide="ignore"):
-        fits = pd.Series({h: hourly["wind"].shift(h).corr(hourly["power"]) for h in range(-26, 27)})
-    name, best = quote(y.name) + (f" at {quote(farm)}" if farm else ""), fits.idxmax()
+    wind = np.pad(wind, _LONGEST_SHIFT, constant_values=np.nan)
+    shifts = range(-_LONGEST_SHIFT, _LONGEST_SHIFT + 1)
+    fits = {h: _correlation(wind[_LONGEST_SHIFT - h :][: len(power)], power) for h in shifts}
+    name, best = (
+        quote(y.name) + (f" at {quote(farm)}" if farm else ""),
+        max(shifts, key=fits.__getitem__),
+    )
     if fits[best] < 0.3:
         warn(
             f"weak wind relation: {farm}",
@@ -73,3 +96,25 @@ def doubt_timing(X: pd.DataFrame, y: pd.Series, farm: str) -> None:
             f"{name} follows the forecast wind best {abs(best)} hours "
             f"{'later' if best > 0 else 'earlier'}. Are the time zones of both files right?",
         )
+
+
+def _hourly_ranks(hour: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The rank of each hour's mean; NaN for an hour without values."""
+    known, ranks = ~np.isnan(values), np.full(hour.max() + 1, np.nan)
+    hours, place, counts = np.unique(hour[known], return_inverse=True, return_counts=True)
+    ranks[hours] = rankdata(np.bincount(place, values[known]) / counts)
+    return ranks
+
+
+def _rank_correlation(first: np.ndarray, second: np.ndarray) -> float:
+    known = ~np.isnan(first + second)
+    return _correlation(rankdata(first[known]), rankdata(second[known]))
+
+
+def _correlation(first: np.ndarray, second: np.ndarray) -> float:
+    """Over the pairs without NaN; 0 if they are too few or do not vary."""
+    known = ~np.isnan(first + second)
+    if np.count_nonzero(known) < _FEWEST_TO_CORRELATE:
+        return 0.0
+    a, b = (values - values.mean() for values in (first[known], second[known]))
+    return float(a @ b / (np.sqrt((a @ a) * (b @ b)) or 1.0))

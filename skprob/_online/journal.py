@@ -27,9 +27,6 @@ from skprob._runtime.pickling import VersionedPickle
 
 __all__ = ["DAY", "Fault", "Journal", "Rows", "site_labels"]
 
-# A few rows so far ahead of the clock wait until others bear them out.
-_DOUBTED_GAP = 7 * DAY
-
 
 class Fault(IntEnum):
     """Why a row of a journal is not learned."""
@@ -180,7 +177,7 @@ class Journal(VersionedPickle):
             self.is_simulated = policy.is_simulated(rows.hours[measured], self.zone is not None)
             future = self._future(rows, ~np.isnan(y) & (rows.weights > 0))
             hours = rows.hours[measured & ~future]
-            clock = policy.first_clock(hours, self.step, self.present, _DOUBTED_GAP)
+            clock = policy.first_clock(hours, self.step, self.present, policy.DOUBTED_GAP)
             ahead = ~future & (rows.hours > clock)
             self.say(policy.AHEAD, rows, ahead & measured)
             rows.y = np.where(future | ahead, np.nan, y)
@@ -321,7 +318,9 @@ class Journal(VersionedPickle):
 
     def clock_after(self, hours: FloatArray) -> float:
         """Where these stamps would move the clock."""
-        return policy.moved_clock(self.last_hour, hours, self.step, self.present, _DOUBTED_GAP)
+        return policy.moved_clock(
+            self.last_hour, hours, self.step, self.present, policy.DOUBTED_GAP
+        )
 
     def close_old_rows(self, *, remember: bool = True) -> Rows:
         """Take out the whole days that are no longer open. It changes this journal.

@@ -106,24 +106,14 @@ class MeterCheck(VersionedPickle):
 
         But in an update they are no reason to refuse the other farms.
         """
-        far, is_mixed = np.zeros(len(rows), dtype=bool), False
-        upper, share = _amounts(X, self.upper), _FEW_IN_HISTORY if in_history else _FEW_IN_UPDATE
-        many = []
-        for site, own in _each_farm(rows).items():
-            y, highest = rows.y[own], np.fmax(upper[own], self.sizes.get(site, np.nan))
-            highest[~(highest > 0)] = np.inf
-            size = highest
-            if np.isinf(highest).any():
-                size = np.where(np.isinf(highest), max(self.tops.get(site, 0), _top(y)), highest)
-            far[own] = (y < self.lower - _MARGIN * size) | (y > highest + _MARGIN * size)
-            # A mark such as -999 counts once, however long it stands.
-            n_values = len(np.unique(y[far[own]]))
-            is_most = 2 * far[own].sum() > len(own) and (in_history or n_values > 1)
-            if is_most or n_values > max(_ALWAYS_FEW, share * len(own)):
+        far, upper = np.zeros(len(rows), dtype=bool), _amounts(X, self.upper)
+        farms, many = _each_farm(rows), []
+        for site, own in farms.items():
+            highest = np.fmax(upper[own], self.sizes.get(site, np.nan))
+            far[own] = far_outside(rows.y[own], self.lower, highest, self.tops.get(site, 0.0))
+            if not are_few(rows.y[own], far[own], in_history=in_history):
                 many.append(own)
-            else:
-                is_mixed = True
-        if many and (in_history or not is_mixed):
+        if many and (in_history or len(many) == len(farms)):
             far[np.concatenate(many)] = False
         return far
 
@@ -160,10 +150,8 @@ class MeterCheck(VersionedPickle):
         if not len(own) or not self.tops:
             return
         top = self.tops.get(site) or _top(rows.y[own])
-        if self.upper == np.inf and site not in self.sizes and rows.y[own].max() > _SPIKE * top > 0:
-            # A farm that has grown has many such values.
-            usual = max(top, np.quantile(np.unique(rows.y[own]), 0.9, method="lower"))
-            rows.faults[own[rows.y[own] > _SPIKE * usual]] = Fault.SPIKE
+        if self.upper == np.inf and site not in self.sizes:
+            rows.faults[own[stand_out(rows.y[own], top)]] = Fault.SPIKE
             own = own[rows.faults[own] == Fault.NONE]
         hours, first, place = np.unique(rows.hours[own], return_index=True, return_inverse=True)
         if not journal.timed or len(hours) < 3 or top <= 0:
@@ -237,6 +225,32 @@ class MeterCheck(VersionedPickle):
                 bins = np.array_split(pairs[np.lexsort(pairs.T[::-1])], _N_BINS)
                 best, self.signal = correlation, name
                 self.curve = np.maximum.accumulate([np.median(part, axis=0) for part in bins]).T
+
+
+def far_outside(y: FloatArray, lower: float, upper: Any, top: float = 0.0) -> Mask:
+    """The values that are too far out to be clipped. An `upper` of 0 or NaN is none."""
+    upper = np.where(upper > 0, upper, np.inf)
+    size = (
+        np.where(np.isinf(upper), max(top, _top(y), 0), upper) if np.isinf(upper).any() else upper
+    )
+    return np.asarray((y < lower - _MARGIN * size) | (y > upper + _MARGIN * size))
+
+
+def stand_out(y: FloatArray, top: float | None = None) -> Mask:
+    """The spikes of a farm whose capacity is not known. One that has grown has many high values."""
+    top = _top(y) if top is None else top
+    if not y.max() > _SPIKE * top > 0:
+        return np.zeros(len(y), dtype=bool)
+    return y > _SPIKE * max(top, float(np.quantile(np.unique(y), 0.9, method="lower")))
+
+
+def are_few(y: FloatArray, chosen: Mask, *, in_history: bool) -> bool:
+    """Whether the chosen values are slips, rather than a sign of another unit."""
+    # A mark such as -999 counts once, however long it stands.
+    n_values = len(np.unique(y[chosen]))
+    is_most = 2 * np.count_nonzero(chosen) > len(y) and (in_history or n_values > 1)
+    share = _FEW_IN_HISTORY if in_history else _FEW_IN_UPDATE
+    return not is_most and n_values <= max(_ALWAYS_FEW, share * len(y))
 
 
 def _name_faults(rows: Rows, is_news: Mask, journal: Journal) -> None:

@@ -22,6 +22,8 @@ Mask = NDArray[np.bool_]
 
 DAY = 24.0
 OPEN_HOURS = 35 * DAY
+# Where rows can wait, a few so far ahead of the clock do until others bear them out.
+DOUBTED_GAP = 7 * DAY
 # The clocks of all zones lie within this of UTC.
 _FURTHEST_ZONE = 14.0
 # So many stamps bear out a jump of the clock. One that closes all open rows needs days of them.

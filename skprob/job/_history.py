@@ -5,21 +5,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skprob._data.winds import find_winds
 from skprob._desk.ceilings import ceilings
-from skprob._desk.doubts import doubt_capacity, doubt_measured, doubt_timing, extent
+from skprob._desk.doubts import doubt_capacity, doubt_measured, doubt_timing, extent, without_spikes
 from skprob._desk.files import (
     period,
     stamp_step,
 )
 from skprob._desk.labels import farms_of
 from skprob._desk.meter import FEWEST_ROWS, Meter, check_power
-from skprob._desk.notes import tell
+from skprob._desk.notes import in_job_terms, tell
 from skprob._desk.settings import Amount, Settings
+from skprob._desk.wind import hub_speed
+from skprob._online.policy import rows_by_site
 from skprob._runtime.problems import count, quote
 from skprob._runtime.warnings import warn
 from skprob.io import TableError
 from skprob.job._aligning import align, choose_columns, hold_minutes, with_columns
 from skprob.job._weather import Feeds, stamps, weather_columns
+from skprob.operation import PortfolioForecaster
 
 _SPARE_LEAD_HOURS = 48
 
@@ -32,10 +36,12 @@ def first_rows(meter: Meter, feeds: Feeds, settings: Settings, unusable: dict[st
     _describe_runs(feeds, settings)
     weather = align(feeds, meter.farms, settings, unsaid={"stale run"})
     covered = weather[weather_columns(weather)].notna().any(axis=1).to_numpy()
+    if covered.sum() >= FEWEST_ROWS:
+        settings.columns = choose_columns(weather[covered], settings, unusable)
+        covered = _has_weather(weather[settings.columns], settings)
     _account_for(covered, meter, feeds, settings)
     if settings.has_runs:
         covered = covered & ~_is_outdated(weather["lead_hours"], meter.name)
-    settings.columns = choose_columns(weather[covered], settings, unusable)
     own_columns = {
         feed: [f"{feed}_" * bool(feed) + name for name in weather_columns(runs)]
         for feed, runs in sorted(feeds.items())
@@ -54,13 +60,24 @@ def first_rows(meter: Meter, feeds: Feeds, settings: Settings, unusable: dict[st
     return X, y
 
 
+def _has_weather(weather: pd.DataFrame, settings: Settings) -> np.ndarray:
+    """The rows with some wind's speed or, where other columns may stand for it, with any value."""
+    present = weather.notna()
+    if hub_speed(weather[:1]) is None or settings.power_forecasts:
+        return present.any(axis=1).to_numpy()
+    winds = [wind.columns for wind in find_winds(list(weather)) if wind.has_speed]
+    needs = ([own["speed"]] if "speed" in own else [own["u"], own["v"]] for own in winds)
+    return np.any([present[names].to_numpy().all(axis=1) for names in needs], axis=0)
+
+
 def _doubt_farms(meter: Meter, X: pd.DataFrame, y: pd.Series, settings: Settings) -> None:
     covered = X.groupby(farms_of(X).to_numpy()).indices
     for farm, whole in meter.power.groupby(meter.farms.to_numpy()):
         own = covered.get(farm, [])
         rows, power = X.iloc[own], y.iloc[own]
         capacity = rows["capacity"].max() if "capacity" in X and len(own) else None
-        judged = whole if isinstance(settings.capacity, float) else power
+        whole = without_spikes(whole, capacity)
+        judged = whole if isinstance(settings.capacity, float) else without_spikes(power, capacity)
         check_power(judged, capacity, farm)
         settings.peaks[farm] = float(whole.max())
         doubt_capacity(judged, capacity, farm)
@@ -74,25 +91,48 @@ def _doubt_farms(meter: Meter, X: pd.DataFrame, y: pd.Series, settings: Settings
         )
 
 
+def unlearned(meter: Meter, model: Any, settings: Settings) -> Meter:
+    """The measurements that are new or revised. Only they need weather."""
+    if meter.steady_step not in (None, settings.step) and (
+        meter.power.index[-1] > model.learned_until_
+    ):
+        _warn_of_step(meter, settings.step, "Fit the model again to forecast at the new step.")
+    return meter.take(_learner(model)._news(*_bare(meter)))
+
+
 def later_rows(
-    meter: Meter, feeds: Feeds, settings: Settings, learned_until: Any, given: dict[str, Amount]
+    meter: Meter, feeds: Feeds, settings: Settings, model: Any, given: dict[str, Amount]
 ) -> Rows:
-    """The rows of an update, which may be none. The `given` amounts replace the job's."""
-    _check_as_before(meter, settings)
+    """The rows of an update, which may be none. The `given` amounts replace the job's.
+
+    Revised values that no run covers go to the `model` at once, which still has their weather.
+    """
+    meter = unlearned(meter, model, settings)
+    if meter.power.empty:
+        return meter.table, meter.power
     weather = align(feeds, meter.farms, settings, unsaid={"stale run"})
-    covered = with_columns(weather, settings)[settings.columns].notna().any(axis=1).to_numpy()
+    covered = _has_weather(with_columns(weather, settings)[settings.columns], settings)
     X = _features(weather[covered], meter.take(covered), settings, given)
-    y = meter.power[covered]
-    for farm, own in X.groupby(farms_of(X).to_numpy()).indices.items() if "capacity" in X else ():
-        greatest = max(X["capacity"].to_numpy()[own].max(), settings.peaks.get(farm, 0))
-        check_power(y.iloc[own], greatest, farm)
-    if len(lost := meter.power.index[~covered & (meter.power.index > learned_until)]):
+    plausible = _in_unit(meter, covered, X, settings)
+    if (bare := ~covered & plausible).any():
+        with in_job_terms():
+            bare[bare] = ~_learner(model)._revise(*_bare(meter.take(bare)))
+    if len(lost := meter.power.index[bare & (meter.power.index > model.learned_until_)]):
         warn(
             "no weather to learn",
             f"{meter.name}: no run covers {count(len(lost), 'new row')}, {period(lost)}. They "
             "are learned if a later update has both them and their weather.",
         )
-    return X, y
+    return X[plausible[covered]], meter.power[covered & plausible]
+
+
+def _learner(model: Any) -> Any:
+    """The part of a model that knows which rows it has learned."""
+    return model.estimators_[None] if isinstance(model, PortfolioForecaster) else model
+
+
+def _bare(meter: Meter) -> tuple[Any, np.ndarray, np.ndarray]:
+    return meter.power.index, meter.farms.to_numpy(), meter.power.to_numpy()
 
 
 def remember_capacity(settings: Settings, X: pd.DataFrame) -> None:
@@ -171,23 +211,45 @@ def _features(
     return X.assign(site=meter.farms.to_numpy()) if settings.site else X
 
 
-def _check_as_before(meter: Meter, settings: Settings) -> None:
-    """Look for a meter that has changed its step or its unit."""
-    if meter.steady_step not in (None, settings.step):
-        _warn_of_step(meter, settings.step, "Fit the model again to forecast at the new step.")
-    for farm, power in meter.power.groupby(meter.farms.to_numpy()):
+def _in_unit(meter: Meter, covered: np.ndarray, X: pd.DataFrame, settings: Settings) -> np.ndarray:
+    """The rows of the farms whose meter has kept its unit. It is an error if no farm's has."""
+    capacity, plausible = np.zeros(len(covered)), np.ones(len(covered), dtype=bool)
+    capacity[covered] = X["capacity"] if "capacity" in X else 0
+    errors = {}
+    for farm, own in rows_by_site(meter.farms.to_numpy(str)).items():
         peak = settings.peaks.get(farm, 0)
-        if peak and power.abs().max() > 5 * peak:
-            raise TableError(
-                f"{meter.name}: {extent(power, farm)}, and the history never passed {peak:.8g}. "
-                "Give it in the history's unit, or name a faulty value in missing=."
-            )
-        if power.nunique() > 2 * FEWEST_ROWS and 0 < power.max() < peak / 900:
-            warn(
-                f"low output: {farm}",
-                f"{meter.name}: {extent(power, farm)} only, and the history reached {peak:.8g}. "
-                "Is the unit the same?",
-            )
+        greatest = (
+            max(capacity[own].max(), peak) if "capacity" in X and covered[own].any() else None
+        )
+        power = without_spikes(meter.power.iloc[own], greatest, peak=peak)
+        try:
+            _check_as_before(meter.name, power, farm, peak, greatest)
+        except ValueError as error:
+            errors[farm], plausible[own] = error, False
+    if len(errors) >= max(len(settings.farms), 1):
+        raise next(iter(errors.values()))
+    for farm, cause in errors.items():
+        warn(f"wrong unit: {farm}", f"The farm's new rows were left out. {cause}")
+    return plausible
+
+
+def _check_as_before(
+    name: str, power: pd.Series, farm: str, peak: float, capacity: float | None
+) -> None:
+    """Look for a meter that has changed its unit."""
+    if peak and power.abs().max() > 5 * max(peak, capacity or 0):
+        raise TableError(
+            f"{name}: {extent(power, farm)}, and the history never passed {peak:.8g}. "
+            "Give it in the history's unit, or name a faulty value in missing=."
+        )
+    if capacity and len(power):
+        check_power(power, capacity, farm)
+    if 0 < power.max() < peak / 900 and power.nunique() > 2 * FEWEST_ROWS:
+        warn(
+            f"low output: {farm}",
+            f"{name}: {extent(power, farm)} only, and the history reached {peak:.8g}. "
+            "Is the unit the same?",
+        )
 
 
 def _warn_of_step(meter: Meter, earlier: pd.Timedelta, advice: str) -> None:

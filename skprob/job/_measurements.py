@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skprob._data.names import find_column, fold
+from skprob._data.time import HOUR, to_seconds, usual_step
 from skprob._desk.files import (
     period,
 )
@@ -14,6 +15,7 @@ from skprob._desk.labels import is_numeric, matched
 from skprob._desk.meter import Meter, read_meter
 from skprob._desk.notes import tell
 from skprob._desk.settings import DEFAULT_CUTOFF, TOTAL, Settings, check_zone, column_name
+from skprob._online import policy
 from skprob._runtime.problems import count, listing, quote
 from skprob._runtime.warnings import warn
 from skprob.job._weather import Feeds, joined_feeds, read_feeds
@@ -29,7 +31,7 @@ def first_meter(given: Any, settings: Settings, until: Any = None, now: Any = No
     meter = _known_by(meter, settings, until, now)
     if meter.power.empty:
         raise ValueError(f"{meter.name}: {quote(settings.target)} has no values to learn from.")
-    return meter
+    return _without_strays(meter)
 
 
 def later_meter(given: Any, settings: Settings, until: Any = None, now: Any = None) -> Meter:
@@ -61,14 +63,29 @@ def _known_by(meter: Meter, settings: Settings, until: Any, now: Any) -> Meter:
     if now is None and not settings.zone:
         present += _FURTHEST_ZONE
     times = meter.power.index
-    if (is_future := times > present).any():
+    is_future = policy.not_yet_measured(
+        to_seconds(times) / HOUR,
+        meter.farms.to_numpy(),
+        meter.power.to_numpy(),
+        to_seconds(pd.DatetimeIndex([present]))[0] / HOUR,
+    )
+    if is_future.any():
         warn(
             "future stamp",
-            f"{meter.name}: left out {count(is_future.sum(), 'row')} stamped in the future, "
-            f"{period(times[is_future])}. They are learned if they come again once their time "
-            "has passed. Check the meter's clock and zone, and whether the export is padded.",
+            f"{meter.name}: left out {count(is_future.sum(), 'row')} stamped in the future or "
+            f"padding the rest of today, {period(times[is_future])}. They are learned if they "
+            "come again once measured. Check the meter's clock and zone.",
         )
     return meter.take(~is_future)
+
+
+def _without_strays(meter: Meter) -> Meter:
+    """A history less the few stamps far beyond its end, which would pass for its latest."""
+    hours, has_zone = to_seconds(meter.power.index) / HOUR, meter.power.index.tz is not None
+    step, present = usual_step(np.unique(hours)) or 1.0, policy.present_hour(has_zone)
+    ahead = hours > policy.first_clock(hours, step, present, policy.DOUBTED_GAP)
+    policy.say(*policy.AHEAD, hours[ahead], meter.farms[ahead].to_numpy(str), has_zone)
+    return meter.take(~ahead) if ahead.any() else meter
 
 
 def _describe_meter(meter: Meter, settings: Settings) -> Meter:

@@ -26,7 +26,7 @@ def update(
     model: Any, meter: Meter, feeds: Feeds, settings: Settings, given: dict[str, Amount]
 ) -> None:
     """Teach the model the measurements that are new or have changed."""
-    X, y = later_rows(meter, feeds, settings, model.learned_until_, given)
+    X, y = later_rows(meter, feeds, settings, model, given)
     if len(y):
         remember_capacity(settings, X[X.index > model.learned_until_])
         with in_job_terms():

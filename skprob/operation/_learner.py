@@ -179,15 +179,25 @@ class LearnsByTimestamp(ForecasterMixin):
         `sites` is None for one farm. It names the revisions that are too old, each only once.
         Gaps that are too old to move a farm's forecast are no news.
         """
-        journal = self._journal
-        hours = journal.hours_of(times)
-        labels = np.full(len(hours), "") if sites is None else as_labels(pd.Index(sites))
-        rows = bare_rows(hours, hours, labels, np.asarray(y, dtype=np.float64))
+        journal, rows = self._journal, self._bare(times, sites, y)
         later, is_news = journal.news(rows, by_run=False)
         journal.closed = later.closed
-        journal.say(AHEAD, rows, is_news & (hours > journal.clock_after(hours[is_news])))
-        latest = journal.latest(labels).clip(min=-1e12)
-        return is_news & (hours >= first_open_hour(latest))
+        journal.say(AHEAD, rows, is_news & (rows.hours > journal.clock_after(rows.hours[is_news])))
+        return is_news & (rows.hours >= first_open_hour(journal.latest(rows.sites).clip(-1e12)))
+
+    def _revise(self, times: pd.DatetimeIndex, sites: Any, y: FloatArray) -> NDArray[np.bool_]:
+        """Give open rows these values, with the weather that they have. Tells which were open."""
+        journal, given = self._journal, self._bare(times, sites, y)
+        places = given.find(journal.rows, by_run=False)
+        if len(held := np.flatnonzero(places >= 0)):
+            self._receive(journal.restored(held), given.y[places[held]], journal.rows.weights[held])
+        return np.isin(np.arange(len(given)), places)
+
+    def _bare(self, times: pd.DatetimeIndex, sites: Any, y: FloatArray) -> Rows:
+        hours = self._journal.hours_of(times)
+        is_one = sites is None or self._journal.farms == ("",)
+        labels = np.full(len(hours), "") if is_one else as_labels(pd.Index(sites))
+        return bare_rows(hours, hours, labels, np.asarray(y, dtype=np.float64))
 
     def _expect_farms(self, names: Iterable[str]) -> None:
         """Take these for farms of their own, however like a known one they are spelt."""
