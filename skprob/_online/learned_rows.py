@@ -1,26 +1,54 @@
-"""Which rows an estimator has learned, so that a job that runs twice does not count them twice."""
+"""The policy for estimators that keep no table of features: which rows they have learned."""
 
 from collections.abc import Hashable
 from copy import copy
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from skprob._data.time import HOUR, holds_times, row_times, run_starts, to_seconds
-from skprob._data.validation import FloatArray
+from skprob._data.time import HOUR, holds_times, row_times, run_starts, to_seconds, usual_step
+from skprob._data.validation import FloatArray, IntArray
+from skprob._online import policy
+from skprob._online.policy import Mask
 from skprob._runtime.pickling import VersionedPickle
-from skprob._runtime.warnings import warn
 
-Mask = NDArray[np.bool_]
+
+class News(NamedTuple):
+    """What the policy makes of each row of a table."""
+
+    is_new: Mask
+    is_revised: Mask
+    numbers: IntArray
+    """Its place among all rows that were given; for a revised row, that which it had at first."""
+    hours: FloatArray
+    """Its time; without timestamps, rows are the hours that follow."""
+    learned: "LearnedRows"
+    """The record after these rows."""
+
+    @property
+    def counts(self) -> Mask:
+        """The rows to learn, for the first time or anew."""
+        return self.is_new | self.is_revised
+
+    def any(self) -> bool:
+        """Whether there is something to learn."""
+        return bool(self.counts.any())
 
 
 class LearnedRows(VersionedPickle):
     """Rows by their time, run and labels; by their numbers too, if those do not tell them apart.
 
-    Rows without timestamps are always new. Format 1 knew rows by their `hours` alone.
+    Rows without timestamps are always new. Format 1 knew rows by their `hours` alone, and
+    format 2 did not know their values.
     """
+
+    clock, step, n_given, is_simulated = -1.0, 1.0, 0, False
+    learned_before = -np.inf  # For a stored model that knew only its latest rows.
+    timed: bool | None = None
+    marks, numbers = np.empty(0, np.uint32), np.empty(0, np.intp)  # Of the last keys.
+    doubted = np.empty(0)  # Stamps far ahead of the clock, which later ones may bear out.
 
     def __init__(self, hours: FloatArray | None = None) -> None:
         is_telling = hours is not None and len(np.unique(hours)) == len(hours)
@@ -28,26 +56,90 @@ class LearnedRows(VersionedPickle):
         self.keys = np.empty((0, 2), dtype=np.uint64)
         self.needs_numbers = False
 
-    def are_new(self, X: Any, time: Hashable | None = None) -> Mask:
-        """Which rows were not learned before, and do not repeat an earlier row of `X`."""
-        times = row_times(X, time)
+    @classmethod
+    def of_history(
+        cls, X: Any, y: FloatArray, weights: NDArray | None, time: Hashable | None = None
+    ) -> tuple[Self, Mask]:
+        """The record of the training rows, and those that count: of some weight, and not future."""
+        record, times = cls(), row_times(X, time)
+        counts = np.ones(len(X), dtype=bool) if weights is None else weights > 0
+        record.timed, record.n_given, record.clock = times is not None, len(X), len(X) - 1.0
+        if times is None or not counts.any():
+            return record, counts
+        hours, has_zone = to_seconds(times) / HOUR, times.tz is not None
+        record.step = usual_step(hours) or 1.0
+        record.is_simulated = policy.is_simulated(hours[counts], has_zone)
+        counts &= ~record._future(hours, y, counts, has_zone)
+        record.clock = policy.first_clock(hours[counts], record.step, record._present(has_zone))
+        policy.say(*policy.AHEAD, hours[counts & (hours > record.clock)], None, has_zone)
+        counts &= hours <= record.clock
+        record._enter(_keys(X, times)[counts], policy.marks_of(y)[counts], np.flatnonzero(counts))
+        return record, counts
+
+    def news(self, X: Any, y: FloatArray, weights: NDArray, time: Hashable | None = None) -> News:
+        """Sort out later rows, and warn of those that cannot be learned."""
+        times, counts, after = row_times(X, time), weights > 0, copy(self)
+        numbers = self.n_given + np.arange(len(X))
         if times is None:
-            return np.ones(len(X), dtype=bool)
-        keys = _keys(X, times)
+            hours = self.clock + 1 + np.arange(len(X))
+            after.clock, after.n_given = float(hours[-1]), self.n_given + len(X)
+            return News(counts, counts & False, numbers, hours, after if counts.any() else self)
+        hours, has_zone = to_seconds(times) / HOUR, times.tz is not None
+        keys, marks = _keys(X, times), policy.marks_of(y)
+        counts &= ~self._future(hours, y, counts, has_zone)
+        counts &= ~np.isin(hours, self.hours) & (hours >= self.learned_before)
         kind = int(self.needs_numbers or _need_numbers(keys))
-        seen = np.isin(keys[:, kind], self.keys[:, kind]) | pd.Index(keys[:, kind]).duplicated()
-        return ~(seen | np.isin(to_seconds(times) / HOUR, self.hours))
+        counts[counts] = ~pd.Index(keys[counts, kind]).duplicated(keep="last")
+
+        near = np.flatnonzero(np.isin(self.keys[:, kind], keys[:, kind]))
+        places = dict(zip(self.keys[near, kind].tolist(), near.tolist(), strict=True))
+        held = np.array([places.get(key, -1) for key in keys[:, kind].tolist()])
+        is_new, held = counts & (held < 0), held - (len(self.keys) - len(self.marks))
+        differs = counts & ~is_new & (held >= 0)
+        differs[differs] = self.marks[held[differs]] != marks[differs]
+        is_revised = differs & (hours >= policy.first_open_hour(self.clock))
+        policy.say(*policy.OLD_REVISION, hours[differs & ~is_revised], None, has_zone)
+        numbers[differs] = self.numbers[held[differs]]
+        if differs.any():
+            after.marks = self.marks.copy()
+            after.marks[held[differs]] = marks[differs]
+        if is_new.any():
+            is_new &= ~after._move_clock(hours, is_new, has_zone)
+        if is_new.any():
+            after._enter(keys[is_new], marks[is_new], numbers[is_new])
+            after.n_given = self.n_given + len(X)
+        return News(is_new, is_revised, numbers, hours, after)
+
+    def _move_clock(self, hours: FloatArray, is_new: Mask, has_zone: bool) -> Mask:
+        """Gives the new rows that stay ahead of it."""
+        stamps = np.union1d(self.doubted, hours[is_new])
+        # A stored model may not know its clock.
+        clock = self.clock if self.timed else stamps[0]
+        self.clock = policy.moved_clock(clock, stamps, self.step, self._present(has_zone))
+        self.timed, self.doubted = True, stamps[stamps > self.clock]
+        ahead = is_new & (hours > self.clock)
+        policy.say(*policy.AHEAD, hours[ahead], None, has_zone)
+        return ahead
+
+    def _enter(self, keys: NDArray[np.uint64], marks: NDArray, numbers: IntArray) -> None:
+        self.needs_numbers = self.needs_numbers or _need_numbers(keys)
+        self.keys = np.vstack([self.keys, keys])
+        self.marks, self.numbers = np.append(self.marks, marks), np.append(self.numbers, numbers)
+
+    def _present(self, has_zone: bool) -> float:
+        return np.inf if self.is_simulated else policy.present_hour(has_zone)
+
+    def _future(self, hours: FloatArray, y: FloatArray, counts: Mask, has_zone: bool) -> Mask:
+        sizes = np.nansum(np.abs(y[counts].reshape(-1, y[0].size)), axis=1)
+        future, one_farm = np.zeros(len(y), dtype=bool), np.full(len(sizes), "")
+        present = self._present(has_zone)
+        future[counts] = policy.not_yet_measured(hours[counts], one_farm, sizes, present)
+        policy.say(*policy.FUTURE, hours[future], None, has_zone)
+        return future
 
     def to_learn(self, X: Any, weights: FloatArray, time: Hashable | None = None) -> Mask:
-        """The new rows of positive weight. It warns of those that come again."""
-        new, counted = self.are_new(X, time), weights > 0
-        if n_again := np.count_nonzero(counted & ~new):
-            warn(
-                "repeated rows",
-                f"{n_again} of {len(X)} rows were learned before, and are skipped. Give "
-                "partial_fit each row once, or call fit to start again.",
-            )
-        return counted & new
+        """The new rows of positive weight."""
+        return self.news(X, np.zeros(len(X)), weights, time).is_new
 
     def joined(self, X: Any, rows: Mask, time: Hashable | None = None) -> Self:
         """The record after these `rows` of `X`."""
@@ -58,6 +150,40 @@ class LearnedRows(VersionedPickle):
         both.keys = np.vstack([self.keys, keys])
         both.needs_numbers = self.needs_numbers or _need_numbers(keys)
         return both
+
+
+class KeptRows(VersionedPickle):
+    """Some numbers of each row, in an order of time that does not depend on when it came."""
+
+    def __init__(self, hours: FloatArray, numbers: IntArray, values: FloatArray) -> None:
+        # The first values settle ties, as between farms.
+        order = np.lexsort((*values.T[:4][::-1], hours))
+        self.hours, self.numbers, self.values = hours[order], numbers[order], values[order]
+
+    def __len__(self) -> int:
+        return len(self.hours)
+
+    def take(self, rows: Any) -> Self:
+        """Some rows, by position or mask."""
+        part = copy(self)
+        part.hours, part.numbers = self.hours[rows], self.numbers[rows]
+        part.values = self.values[rows]
+        return part
+
+    def merged(self, news: News, values: FloatArray) -> tuple["KeptRows", int]:
+        """With the `values` of the rows that count, and the first place that has changed."""
+        hours, numbers = news.hours[news.counts], news.numbers[news.counts]
+        first = int(np.searchsorted(self.hours, hours.min()))
+        later = self.take(slice(first, None))
+        later = later.take(~np.isin(later.numbers, numbers))
+        both = KeptRows(
+            np.append(later.hours, hours),
+            np.append(later.numbers, numbers),
+            np.vstack([later.values, values]),
+        )
+        for name in "hours", "numbers", "values":
+            setattr(both, name, np.concatenate([getattr(self, name)[:first], getattr(both, name)]))
+        return both, first
 
 
 def _keys(X: pd.DataFrame, times: pd.DatetimeIndex) -> NDArray[np.uint64]:

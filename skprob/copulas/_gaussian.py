@@ -7,9 +7,11 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from skprob._data.tables import Table
-from skprob._data.time import Duration, decay_factor, row_hours, time_order
+from skprob._data.time import Duration, decay_factor, row_hours
 from skprob._data.validation import FloatArray
-from skprob._online.learned_rows import LearnedRows
+from skprob._online.learned_rows import KeptRows, LearnedRows
+from skprob._online.policy import first_open_hour
+from skprob._online.turns import in_turn
 from skprob.copulas._elliptical import EllipticalCopula, normal_scores
 from skprob.copulas._layout import Layout
 
@@ -87,6 +89,7 @@ class GaussianCopula(EllipticalCopula):
         self.forgetting_factor = forgetting_factor
         self.half_life = half_life
 
+    @in_turn
     def partial_fit(
         self,
         U: Any,
@@ -96,55 +99,74 @@ class GaussianCopula(EllipticalCopula):
         sites: Any = None,
         leads: ArrayLike | None = None,
     ) -> Self:
-        """Add later rows, with the result of one `fit` on all rows so far.
+        """Add rows, with the result of one `fit` on all rows so far.
 
         The parameters are those of `fit`; `sites` and `leads` count in the first call only.
-        Rows with timestamps that were learned before are skipped with a warning.
+        Rows go :doc:`by their timestamp </bad-measurements>`, if they have one.
         """
         if not hasattr(self, "sums_"):
             return self.fit(U, y, sample_weight, sites=sites, leads=leads)
         table, uniforms, weights = self._check_uniforms(U, sample_weight, reset=False)
-        new = self._learned.to_learn(table, weights)
-        if new.any():
-            self._add(table, uniforms, weights * new, new | (weights == 0), self.sums_)
+        news = self._learned.news(table, uniforms, weights)
+        if news.any():
+            # A new row of no weight still ages those before it.
+            is_idle = (news.hours > self._learned.clock) & (news.hours <= news.learned.clock)
+            news = news._replace(is_new=news.is_new | (is_idle & (weights == 0)))
+            values = np.column_stack([weights, normal_scores(uniforms)])[news.counts]
+            rows, first = self._open.merged(news, values)
+            self._add(rows, first, news.learned.clock, self.sums_)
+        self._learned = news.learned
         return self
 
     def _fit(self, uniforms: FloatArray, weights: FloatArray, layout: Layout) -> None:
         """Start afresh. The rows follow in `_add`, which needs their times."""
         self._set_layout(layout)
-        self._learned, self._last_hour = LearnedRows(), -1.0
 
     def _fit_table(
         self, table: Table, uniforms: FloatArray, weights: FloatArray, layout: Layout
     ) -> None:
         self._fit(uniforms, weights, layout)
-        self._add(table, uniforms, weights, np.ones(len(table), dtype=bool), {})
+        self._learned, counts = LearnedRows.of_history(table, uniforms, weights)
+        values = np.column_stack([weights, normal_scores(uniforms)])
+        rows = KeptRows(row_hours(table), np.arange(len(table)), values)
+        rows = rows.take(
+            (counts | (weights == 0))[rows.numbers] & (rows.hours <= self._learned.clock)
+        )
+        self._add(rows, 0, self._learned.clock, {})
 
     def _migrate_from_1(self, state: dict[str, Any]) -> None:
         if "sums_" in state:
             state["_learned"], state["_last_hour"] = LearnedRows(), -1.0
 
-    def _add(
-        self,
-        table: Table,
-        uniforms: FloatArray,
-        weights: FloatArray,
-        chosen: np.ndarray,
-        earlier: dict[str, FloatArray],
-    ) -> None:
-        order = time_order(table)
-        rows = order[chosen[order]]
-        hours = np.append(self._last_hour, row_hours(table, first=self._last_hour + 1)[rows])
-        now = float(hours[1:].max() if not earlier else hours.max())
-        ages = np.arange(len(rows), -1, -1) if self.half_life is None else (now - hours).clip(0)
-        decay = decay_factor(self.forgetting_factor, self.half_life) ** ages
-        sums = self._sums(normal_scores(uniforms[rows]), weights[rows] * decay[1:])
-        for name, old in earlier.items():
-            # The last of the sums is over squared weights.
-            sums[name] += old * decay[0] ** np.array([1, 1, 1, 2]).reshape(4, 1, 1)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "_last_hour" in vars(self):
+            self._learned.clock = vars(self).pop("_last_hour")
+            values = np.empty((0, 1 + self.n_features_in_))
+            self._open = KeptRows(np.empty(0), np.empty(0, np.intp), values)
+
+    def _add(self, rows: KeptRows, first: int, now: float, earlier: dict[str, FloatArray]) -> None:
+        """Add the `rows` from place `first` on to the sums, in place of the open ones from there."""
+        factor, by_time = decay_factor(self.forgetting_factor, self.half_life), self.half_life
+
+        def sums_of(part: KeptRows, n_later: int) -> dict[str, FloatArray]:
+            ages = np.arange(len(part))[::-1] + n_later if by_time is None else now - part.hours
+            return self._sums(part.values[:, 1:], part.values[:, 0] * factor**ages)
+
+        sums = sums_of(rows.take(slice(first, None)), 0)
+        if earlier:
+            n_more = len(rows) - len(self._open)
+            decay = factor ** (n_more if by_time is None else now - self._learned.clock)
+            replaced = self._open.take(slice(first, None))
+            gone = sums_of(replaced, n_more) if len(replaced) else dict.fromkeys(earlier, 0.0)
+            for name, old in earlier.items():
+                # The last of the sums is over squared weights.
+                sums[name] += old * decay ** np.array([1, 1, 1, 2]).reshape(4, 1, 1) - gone[name]
         self._fit_correlations(sums)
         self.sums_: dict[str, FloatArray] = sums
-        self._learned, self._last_hour = self._learned.joined(table, weights > 0), now
+        self._open: KeptRows = rows.take(
+            (rows.hours >= first_open_hour(now)) & bool(self._learned.timed)
+        )
 
     def _couple(self, sources: FloatArray) -> FloatArray:
         return ndtr(self._correlated_normals(sources))

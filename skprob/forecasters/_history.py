@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
+from copy import copy
 from numbers import Integral
 from typing import Any, ClassVar, Self
 
@@ -30,6 +31,7 @@ from skprob._data.validation import (
 )
 from skprob._neighbors import Neighbors, NeighborSearch, SortedAnalogs, by_position
 from skprob._online.learned_rows import LearnedRows
+from skprob._online.turns import in_turn
 from skprob._runtime.warnings import users_level
 from skprob.base import ForecasterMixin
 from skprob.forecasters._regimes import EdgeRegime, PastRows, find_regimes, rows_by_regime
@@ -56,19 +58,22 @@ class HistoryForecaster(ForecasterMixin, BaseEstimator):
         table = as_table(X)
         target = check_target(y, table, self.bounds, sample_weight=sample_weight)
         weights = check_weights(sample_weight, table)
+        self._learned, counts = LearnedRows.of_history(table, target, weights)
+        if not counts.all():
+            weights = counts * (1.0 if weights is None else weights)
         leads = lead_column(table, self.lead_time)
         features = self._fit_features(table, target, weights)
         # In order of time, since ties and samples of the history go by position.
         order = self._given_positions = time_order(table)
         self._leads, self._features, self._targets = leads[order], features[order], target[order]
-        self._n_given, self._weight_unit = len(table), weight_unit(sample_weight, len(table))
-        counted = np.ones(len(table), dtype=bool) if weights is None else weights > 0
-        self._learned = LearnedRows().joined(table, counted)
-        self._learn(table, None if weights is None else weights[order], row_hours(table)[order])
+        self._weight_unit = weight_unit(sample_weight, len(table))
+        hours = np.minimum(row_hours(table)[order], self._learned.clock)
+        self._learn(table, None if weights is None else weights[order], hours)
         return self
 
+    @in_turn
     def partial_fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Add measured rows to the history; those that it holds are skipped with a warning.
+        """Add measured rows to the history, :doc:`by their timestamp </bad-measurements>`.
 
         What `fit` learned is kept, and is learned anew each time the history has doubled.
         `sample_weight` is on the scale of the first call's; without it, rows get that call's mean.
@@ -79,24 +84,49 @@ class HistoryForecaster(ForecasterMixin, BaseEstimator):
         features, leads = self._new_features(table), lead_column(table, self.lead_time)
         target = check_target(y, table, self.bounds, sample_weight=sample_weight)
         weights = later_weights(sample_weight, table, self._weight_unit)
-        new = self._learned.to_learn(table, weights)
-        given, self._n_given = self._n_given, self._n_given + len(table)
-        if not new.any():
+        news = self._learned.news(table, target, weights)
+        if news.is_revised.any():
+            self._revise(news.numbers[news.is_revised], target[news.is_revised])
+        if not (rows := news.is_new).any():
+            self._learned = news.learned
             return self
-        order = time_order(table)
-        rows = order[new[order]]
-        hours = row_hours(table, first=self._search.hours.max() + 1)
-        self._search.add(features[rows], weights[rows], hours[rows])
+        self._search.add(features[rows], weights[rows], news.hours[rows])
         self._features = np.concatenate([self._features, features[rows]])
         self._targets = np.concatenate([self._targets, target[rows]])
         self._leads = np.concatenate([self._leads, leads[rows]])
-        self._given_positions = np.append(self._given_positions, given + rows)
-        self._learned = self._learned.joined(table, new)
+        self._given_positions = np.append(self._given_positions, news.numbers[rows])
+        self._learned = news.learned
+        self._sort_added_rows()
         if hasattr(self, "_experience") and getattr(self, "estimator", None) is None:
             self._experience.widen(features[rows])
-        if len(self._targets) >= 2 * self._rows_when_learned:
-            self._learn(table, self._search.weights, self._search.hours)
+        if (n_rows := 2 * self._rows_when_learned) <= len(self._targets):
+            self._learn_from_first(table, n_rows << int(np.log2(len(self._targets) // n_rows)))
         return self
+
+    def _revise(self, numbers: IntArray, values: FloatArray) -> None:
+        _, given, held = np.intersect1d(numbers, self._given_positions, return_indices=True)
+        self._targets, self._regimes = self._targets.copy(), list(map(copy, self._regimes))
+        self._targets[held] = values[given]
+        for regime in self._regimes:
+            regime.y = self._targets[regime.rows]
+
+    def _sort_added_rows(self) -> None:
+        """Ties go by position, which must not depend on when a row came."""
+        search, first = self._search, self._rows_when_learned
+        keys = *self._features[first:, :4].T[::-1], -self._leads[first:], search.hours[first:]
+        order = first + np.lexsort(keys)
+        own = self._features, self._targets, self._leads, self._given_positions
+        for array in *own, search.points, search.weights, search.hours:
+            array[first:] = array[order]
+
+    def _learn_from_first(self, table: Table, n_rows: int) -> None:
+        """Learn as if a call had ended after so many rows, and then add the others."""
+        whole, search = (self._features, self._targets, self._leads), self._search
+        self._features, self._targets, self._leads = (array[:n_rows] for array in whole)
+        self._learn(table, search.weights[:n_rows], search.hours[:n_rows])
+        self._features, self._targets, self._leads = whole
+        if n_rows < len(self._targets):
+            self._search.add(*(a[n_rows:] for a in (self._features, search.weights, search.hours)))
 
     def _check_parameters(self) -> None:
         duration_hours(self.lead_window, "lead_window")
@@ -105,6 +135,12 @@ class HistoryForecaster(ForecasterMixin, BaseEstimator):
         if (search := state.get("_search")) is not None:
             state["_learned"] = LearnedRows(search.hours[search.weights > 0])
             state["_given_positions"], state["_n_given"] = np.arange(len(search)), len(search)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "_n_given" in vars(self):
+            self._learned.n_given = vars(self).pop("_n_given")
+            self._learned.clock = float(self._search.hours.max())
 
     def _fit_features(self, table: Table, y: FloatArray, weights: FloatArray | None) -> FloatArray:
         return check_features(self, table, reset=True)

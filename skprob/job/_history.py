@@ -214,7 +214,7 @@ def _features(
 def _in_unit(meter: Meter, covered: np.ndarray, X: pd.DataFrame, settings: Settings) -> np.ndarray:
     """The rows of the farms whose meter has kept its unit. It is an error if no farm's has."""
     capacity, plausible = np.zeros(len(covered)), np.ones(len(covered), dtype=bool)
-    capacity[covered] = X["capacity"] if "capacity" in X else 0
+    capacity[covered] = X.get("capacity", 0)
     errors = {}
     for farm, own in rows_by_site(meter.farms.to_numpy(str)).items():
         peak = settings.peaks.get(farm, 0)

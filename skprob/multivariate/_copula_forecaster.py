@@ -36,6 +36,7 @@ from skprob._data.validation import (
     weight_unit,
 )
 from skprob._online.learned_rows import LearnedRows
+from skprob._online.turns import in_turn
 from skprob.base import ForecasterMixin
 from skprob.copulas import Copula
 from skprob.distributions import Samples, Scenarios
@@ -189,6 +190,9 @@ class CopulaForecaster(ForecasterMixin, BaseEstimator):
         table, y = check_table(self, X, reset=True), as_pandas(y)
         self.sample_weight_ = check_weights(sample_weight, table)
         target = check_target(y, table, multi_output=True, sample_weight=self.sample_weight_)
+        teaching = _teaching(target, self.sample_weight_)
+        learned, counts = LearnedRows.of_history(table, target, teaching)
+        target = np.where((teaching & ~counts)[:, np.newaxis], np.nan, target)
         seen = self._rows(table)
         self.leads_ = seen.leads
         named = self.sites, self.columns, self.estimator, self.capacity
@@ -221,24 +225,26 @@ class CopulaForecaster(ForecasterMixin, BaseEstimator):
         self.estimators_ = dict(zip(keys, fitted, strict=True))
         self.pit_ = self._pit_table(pits, seen, table)
         self._order = time_order(table)
-        self._fitted_on = LearnedRows().joined(table, _teaching(target, self.sample_weight_))
+        self._fitted_on = learned
         self._weight_unit = weight_unit(sample_weight, len(table))
         self._fit_copula()
         return {key: seen.as_given(own) for key, own in zip(keys, unseen, strict=True)}
 
     @available_if(lambda self: self.copula is None or hasattr(self.copula, "partial_fit"))
+    @in_turn
     def partial_fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Update the copula with later rows, and keep the marginals. The first call is `fit`.
 
-        Rows whose time has been learned are skipped, with a :class:`~skprob.ForecastWarning`.
+        Rows go :doc:`by their timestamp </bad-measurements>`, if they have one.
         """
         if not hasattr(self, "copula_"):
             return self.fit(X, y, sample_weight)
         table, rows = self._fitted_rows(X)
         weights = later_weights(sample_weight, table, self._weight_unit)
         target = named_target(y, table, self.names_, weights)
-        is_new = self._learned.to_learn(table, _teaching(target, weights))
-        if not is_new.any():
+        news = self._learned.news(table, target, _teaching(target, weights))
+        if not (is_new := news.counts).any():
+            self._learned = news.learned
             return self
         order = time_order(table)
         new = order[is_new[order]]
@@ -247,7 +253,7 @@ class CopulaForecaster(ForecasterMixin, BaseEstimator):
         pits = self._inputs(rows).pits(self.estimators_, fresh, rng)
         uniforms = self._smoothed(self._pit_table(pits, rows, table)).iloc[new]
         self.copula_.partial_fit(uniforms, sample_weight=weights[new])
-        self._learned = self._learned.joined(table, is_new)
+        self._learned = news.learned
         return self
 
     def with_copula(self, copula: Copula) -> Self:

@@ -9,18 +9,19 @@ from sklearn.compose import TransformedTargetRegressor
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skprob._data.tables import Column, Table, check_table, row_index
-from skprob._data.time import Duration, decay_factor
+from skprob._data.tables import Column, Table, check_table, row_index, take_rows
+from skprob._data.time import Duration, decay_factor, row_hours
 from skprob._data.validation import (
     TAILED_PERCENTILES,
     Bounds,
-    FloatArray,
     check_bounds,
     check_levels,
     check_target,
     check_weights,
 )
 from skprob._fitting.point_model import is_prefit
+from skprob._online.learned_rows import KeptRows
+from skprob._online.turns import in_turn
 from skprob.base import (
     ForecasterMixin,
     check_forecaster,
@@ -30,14 +31,14 @@ from skprob.base import (
 )
 from skprob.distributions import Distribution, Quantiles
 from skprob.model_selection import out_of_fold
-from skprob.postprocessing._online import first_position, migrate_position, read_piece
+from skprob.postprocessing._online import FollowsDrift, read_position
 from skprob.postprocessing._pit import rank_intervals, rank_quantiles, values_at, without_steps
 
 # Rows are dropped once forgetting has cut their weight to this share.
 _FORGOTTEN = 1e-6
 
 
-class CalibratedForecaster(ForecasterMixin, BaseEstimator):
+class CalibratedForecaster(FollowsDrift, ForecasterMixin, BaseEstimator):
     r"""Corrects any forecaster so that its quantiles hold as often as they claim.
 
     With :math:`F` a row's forecast and :math:`G` the distribution of the PIT values
@@ -138,10 +139,11 @@ class CalibratedForecaster(ForecasterMixin, BaseEstimator):
         table = check_table(self, X, reset=True)
         bounds = _own_bounds(self.estimator) if self.bounds is None else self.bounds
         target = check_target(y, table, bounds, sample_weight=sample_weight)
-        start = first_position(table, self.time, sample_weight)
-        order, hours, weights, position = read_piece(start, table, self.time, sample_weight)
-
-        given = check_weights(sample_weight, table)
+        learned, weights, is_past = self._first_rows(table, target, sample_weight)
+        given, numbers = check_weights(sample_weight, table), np.flatnonzero(is_past)
+        hours = row_hours(table, self.time)
+        if not is_past.all():
+            table, target, given = (take_rows(part, numbers) for part in (table, target, given))
         frozen = is_prefit(self.estimator, self.cv)
         if frozen:
             rows, forecast = np.arange(len(table)), predict_dist(self.estimator, table)
@@ -165,39 +167,49 @@ class CalibratedForecaster(ForecasterMixin, BaseEstimator):
         self.estimator_ = model
         self.bounds_ = forecast.bounds if bounds is None else check_bounds(bounds)
         target = check_target(target, table, self.bounds_)
-        self.levels_, self._position, self._conformal = levels, position, True
+        self.levels_, self._learned, self._conformal = levels, learned, True
 
-        order = order[np.isin(order, rows)]
         ranks = rank_intervals(without_steps(forecast), target[rows], self.bounds_)
-        ranks, weights = ranks[np.searchsorted(rows, order)], weights[order]
-        self._ranks, self._weights = np.empty((0, 2)), np.empty(0)
+        numbers = numbers[rows]
+        kept = KeptRows(hours[numbers], numbers, np.column_stack([ranks, weights[numbers]]))
+        kept = kept.take(kept.values[:, 2] > 0)
+        self._fitted, self._fitted_hour, self._rows = kept.take(slice(0)), learned.clock, kept
         if frozen:
-            return self._learn(ranks, weights, self._ages(hours[order], hours[order[0]]))
+            return self._weigh()
         # The folds' models have seen later rows, so order says nothing of the final one's drift.
-        self._ranks = ranks
-        pace = self._ages(hours[order], hours[order[0]])[0] / len(order)
-        self._weights = weights / max(1, weights.sum() * (1 - factor**pace))
-        self.source_levels_ = rank_quantiles(ranks, weights, levels)
+        self._fitted, self._rows = kept, kept.take(slice(0))
+        self.source_levels_ = rank_quantiles(kept.values[:, :2], kept.values[:, 2], levels)
+        pace = 1 if self.half_life is None else (learned.clock - kept.hours[0]) / len(kept)
+        kept.values[:, 2] /= max(1, kept.values[:, 2].sum() * (1 - factor**pace))
         return self
 
+    @in_turn
     def partial_fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Learn from later rows and forget earlier ones; `estimator_` stays as it is.
+        """Learn from new rows and forget earlier ones; `estimator_` stays as it is.
 
-        How the rows are cut into calls makes no difference. Weights are in the unit of those
-        given to `fit`. On an unfitted model this is `fit`.
+        Rows go :doc:`by their timestamp </bad-measurements>`, so they may come twice, late or
+        corrected, in any batches. Weights are in the unit of those given to `fit`. On an unfitted
+        model this is `fit`.
         """
         if not hasattr(self, "source_levels_"):
             return self.fit(X, y, sample_weight)
         table = check_table(self, X, reset=False)
         target = check_target(y, table, self.bounds_, sample_weight=sample_weight)
-        order, hours, weights, position = read_piece(
-            self._position, table, self.time, sample_weight
-        )
-        if not order.size:
+        news, weights = self._later_rows(self._learned, table, target, sample_weight)
+        if not news.any():
+            self._learned = news.learned
             return self
         ranks = rank_intervals(self._uncalibrated(table), target, self.bounds_)
-        before, self._position = self._position["hour"], position
-        return self._learn(ranks[order], weights[order], self._ages(hours[order], before))
+        if news.is_revised.any():
+            numbers = np.where(news.is_revised, news.numbers, -2)
+            _, given, held = np.intersect1d(numbers, self._fitted.numbers, return_indices=True)
+            self._fitted = self._fitted.take(np.arange(len(self._fitted)))
+            self._fitted.values[held, :2], news.is_revised[given] = ranks[given], False
+        if news.any():
+            values = np.column_stack([ranks, weights])[news.counts]
+            self._rows = self._rows.merged(news, values)[0]
+        self._learned = news.learned
+        return self._weigh()
 
     def predict_dist(self, X: Any) -> Quantiles:
         """The calibrated forecast distribution of each row of `X`."""
@@ -210,23 +222,28 @@ class CalibratedForecaster(ForecasterMixin, BaseEstimator):
         return without_steps(predict_dist(self.estimator_, table))
 
     def _migrate_from_1(self, state: dict[str, Any]) -> None:
-        migrate_position(state)
         state["_conformal"] = False
 
-    def _ages(self, hours: FloatArray, before: float) -> FloatArray:
-        """The age of what was learned `before`, then of each row: in rows, or else in hours."""
-        if self.half_life is None:
-            return np.arange(len(hours), -1.0, -1)
-        return self._position["hour"] - np.append(before, hours)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if read_position(state := dict(state)):
+            values = np.column_stack([state.pop("_ranks"), state.pop("_weights")])
+            state["_fitted"] = kept = KeptRows(values[:, 0] * 0, np.full(len(values), -1), values)
+            state["_fitted_hour"], state["_rows"] = state["_learned"].clock, kept.take(slice(0))
+        super().__setstate__(state)
 
-    def _learn(self, ranks: FloatArray, weights: FloatArray, ages: FloatArray) -> Self:
-        decay = decay_factor(self.forgetting_factor, self.half_life) ** ages
-        weights = np.append(self._weights * decay[0], weights * decay[1:])
-        kept = weights > _FORGOTTEN
-        self._ranks, self._weights = np.vstack([self._ranks, ranks])[kept], weights[kept]
+    def _weigh(self) -> Self:
+        """The out-of-fold rows age together, and the others each by itself."""
+        rows, factor = self._rows, decay_factor(self.forgetting_factor, self.half_life)
+        ages = np.arange(len(rows), -1.0, -1)
+        if self.half_life is not None:
+            ages = self._learned.clock - np.append(self._fitted_hour, rows.hours)
+        decay = np.repeat(factor**ages, [len(self._fitted), *[1] * len(rows)])
+        values, kept = np.vstack([self._fitted.values, rows.values]), decay > _FORGOTTEN
         self.source_levels_ = rank_quantiles(
-            self._ranks, self._weights, self.levels_, self._conformal
+            values[kept, :2], (values[:, 2] * decay)[kept], self.levels_, self._conformal
         )
+        self._rows = rows.take(kept[len(self._fitted) :])
+        self._fitted = self._fitted.take(kept[: len(self._fitted)])
         return self
 
     def __sklearn_tags__(self) -> Tags:

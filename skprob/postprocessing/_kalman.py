@@ -18,8 +18,9 @@ from skprob._data.tables import (
     feature_positions,
     finite_column,
     row_index,
+    take_rows,
 )
-from skprob._data.time import Duration, duration_seconds
+from skprob._data.time import Duration, duration_seconds, row_hours
 from skprob._data.validation import (
     Bounds,
     FloatArray,
@@ -33,17 +34,19 @@ from skprob._fitting.errors import add_errors, censoring, error_levels
 from skprob._fitting.point_model import fit_point_model, own_point
 from skprob._fitting.units import check_same_unit
 from skprob._kernels import kalman
+from skprob._online.learned_rows import KeptRows
+from skprob._online.turns import in_turn
 from skprob.base import ForecasterMixin, inherit_tags
 from skprob.distributions import Distribution, Normal
 from skprob.postprocessing._band import HOUR, STATE, extend, window_quantiles
 from skprob.postprocessing._measured import recent, standard_deviation
-from skprob.postprocessing._online import first_position, migrate_position, read_piece
+from skprob.postprocessing._online import FollowsDrift, read_position
 
 # The coefficients' variance before any data, relative to the errors': 0 is worth ten rows.
 _PRIOR_VARIANCE = 0.1
 
 
-class KalmanErrorForecaster(ForecasterMixin, BaseEstimator):
+class KalmanErrorForecaster(FollowsDrift, ForecasterMixin, BaseEstimator):
     r"""Turns a point forecast into a distribution, and tracks its bias with a Kalman filter.
 
     In each band of the forecast :math:`f`, the error is a polynomial whose coefficients follow
@@ -174,17 +177,18 @@ class KalmanErrorForecaster(ForecasterMixin, BaseEstimator):
         self._check_parameters()
         table = check_table(self, X, reset=True)
         target = check_target(y, table, self.bounds, sample_weight=sample_weight)
-        start = first_position(table, self.time, sample_weight)
-        order, hours, weights, position = read_piece(start, table, self.time, sample_weight)
+        learned, weights, is_past = self._first_rows(table, target, sample_weight)
         point = np.full(len(table), np.nan)
         if self.estimator is None:
             self.estimator_, point[:] = None, self._column(table, reset=True)
             check_same_unit(point, target, weights, self.bounds, "The point forecast")
         else:
-            given = check_weights(sample_weight, table)
-            self.estimator_, rows, forecast = fit_point_model(self, table, target, given)
-            point[rows] = forecast
-        order = order[~np.isnan(point[order])]
+            past = np.flatnonzero(is_past)
+            history = take_rows(table, past), target[past]
+            given = take_rows(check_weights(sample_weight, table), past)
+            self.estimator_, rows, forecast = fit_point_model(self, *history, given)
+            point[past[rows]] = forecast
+        order = np.flatnonzero(~np.isnan(point) & (weights > 0))
 
         size, seen = self.degree + 1, np.append(point[order], target[order])
         bounds = np.array(check_bounds(self.bounds))
@@ -195,29 +199,42 @@ class KalmanErrorForecaster(ForecasterMixin, BaseEstimator):
         self.covariance_ = np.tile(_PRIOR_VARIANCE * np.eye(size), (self.n_bands, 1, 1))
         self._history = [np.empty((0, STATE + size)) for _ in range(self.n_bands)]
         self._measured = np.empty((0, 3))
-        self._position = position
-        return self._learn(point[order], target[order], hours[order], weights[order])
+        values = np.column_stack([point, target, weights])[order]
+        self._rows = KeptRows(row_hours(table, self.time)[order], order, values)
+        self._learned, self._start = learned, self._state()
+        return self._learn(self._rows)
 
+    @in_turn
     def partial_fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Carry the filter on through later rows; `estimator_` stays as it is.
+        """Carry the filter on through new rows; `estimator_` stays as it is.
 
-        How the rows are cut into calls makes no difference. Weights are in the unit of those
-        given to `fit`. On an unfitted model this is `fit`.
+        Rows go :doc:`by their timestamp </bad-measurements>`, so they may come twice, late or
+        corrected, in any batches. Weights are in the unit of those given to `fit`. On an unfitted
+        model this is `fit`.
         """
         if not hasattr(self, "error_quantiles_"):
             return self.fit(X, y, sample_weight)
         table = check_table(self, X, reset=False)
         target = check_target(y, table, self.bounds, sample_weight=sample_weight)
-        order, hours, weights, position = read_piece(
-            self._position, table, self.time, sample_weight
-        )
-        if not order.size:
+        news, weights = self._later_rows(self._learned, table, target, sample_weight)
+        if not news.any():
+            self._learned = news.learned
             return self
         point = self._point(table)
         if self.estimator_ is None:
-            check_same_unit(point, target, weights, self.bounds, "The point forecast")
-        self._position = position
-        return self._learn(point[order], target[order], hours[order], weights[order])
+            check_same_unit(point, target, weights * news.counts, self.bounds, "The point forecast")
+        values = np.column_stack([point, target, weights])
+        if self.estimator_ is not None and news.is_revised.any():
+            # A training row keeps its forecast from out of fold.
+            _, given, held = np.intersect1d(news.numbers, self._rows.numbers, return_indices=True)
+            values[given, 0] = self._rows.values[held, 0]
+        rows, first = self._rows.merged(news, values[news.counts])
+        if first < len(self._rows):  # The filter runs in order of time, so it starts again.
+            self.coef_, self.covariance_, lengths, self._measured = self._start
+            self._history = [own[:n] for own, n in zip(self._history, lengths, strict=True)]
+            first = 0
+        self._rows, self._learned = rows, news.learned
+        return self._learn(rows.take(slice(first, None)))
 
     def predict_dist(self, X: Any) -> Distribution:
         """The forecast distribution of each row of `X`, from the filter as it stands."""
@@ -247,8 +264,16 @@ class KalmanErrorForecaster(ForecasterMixin, BaseEstimator):
         if self.estimator is not None and self.column is not None:
             raise ValueError("Give the point forecast as estimator or as column, not as both.")
 
-    def _migrate_from_1(self, state: dict[str, Any]) -> None:
-        migrate_position(state)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        is_older = read_position(state := dict(state))
+        super().__setstate__(state)
+        if is_older:
+            self._rows = KeptRows(np.empty(0), np.empty(0, np.intp), np.empty((0, 3)))
+            self._start = self._state()
+
+    def _state(self) -> tuple[FloatArray, FloatArray, list[int], FloatArray]:
+        """What it takes to come back to the filter as it stands."""
+        return self.coef_, self.covariance_, list(map(len, self._history)), self._measured
 
     def _column(self, table: Table, reset: bool = False) -> FloatArray:
         features = feature_positions(table)
@@ -274,9 +299,8 @@ class KalmanErrorForecaster(ForecasterMixin, BaseEstimator):
         basis = np.vander(2 * share - 1, self.coef_.shape[1], increasing=True)
         return np.clip(point, *check_bounds(self.bounds)), band, basis
 
-    def _learn(
-        self, point: FloatArray, y: FloatArray, hours: FloatArray, weights: FloatArray
-    ) -> Self:
+    def _learn(self, kept: KeptRows) -> Self:
+        hours, (point, y, weights) = kept.hours, kept.values.T
         point, bands, bases = self._locate(point)
         errors, sides = y - point, censoring(y, self.bounds)
         delay = duration_seconds(self.delay, "delay") / 3600
@@ -294,7 +318,7 @@ class KalmanErrorForecaster(ForecasterMixin, BaseEstimator):
             new = np.column_stack([times, weights[rows], sides[rows], errors[rows], states])
             self._history[band] = extend(past, new, basis, delay)
 
-        start = self._position["hour"] - duration_seconds(self.window, "window") / 3600
+        start = self._learned.clock - duration_seconds(self.window, "window") / 3600
         window = start, self.spread_limit * np.ptp(self.edges_), self.levels_
         self.error_quantiles_ = np.array(
             [window_quantiles(self._history, band, *window) for band in range(len(self.coef_))]

@@ -62,7 +62,7 @@ def test_a_limit_inside_the_tracker_still_holds():
     X, shares = farm()
     X["export"] = np.nan
     model = TrackingForecaster(CapacityForecaster(LINE, capacity=40, limit="export"))
-    model.fit(X[:900], 30 * shares[:900]).partial_fit(X, 40 * shares)
+    model.fit(X[:900], 30 * shares[:900]).partial_fit(X[900:], 40 * shares[900:])
     coming = X[-2:].assign(wind=0.7, export=[np.nan, 15])
     np.testing.assert_allclose(model.predict(coming), [28, 15], rtol=0.05)
     assert model.predict(coming, quantiles=1)[1] == 15

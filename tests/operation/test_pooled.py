@@ -114,7 +114,7 @@ def test_capacities_scale_the_forecast_also_of_an_unmetered_farm():
     with pytest.raises(ValueError, match=r"no row for \['d'\]"):
         sized.predict(new.assign(farm="d"))
     with pytest.raises(ValueError, match="same unit"):
-        sized.partial_fit(new, np.full(5, 2000.0))
+        sized.partial_fit(new, np.linspace(1000, 2000, 5))
 
 
 def test_wind_features_keep_the_farms_apart_in_a_search():
