@@ -64,9 +64,8 @@ class Rows(VersionedPickle):
     """Of `y` as it was given, before it was clipped."""
     faults: NDArray[np.int8]
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        newer = {"marks": marks_of(state["y"]), "faults": np.zeros(len(state["y"]), np.int8)}
-        super().__setstate__(newer | state)
+    def _migrate_from_2(self, state: dict[str, Any]) -> None:
+        state.update(marks=marks_of(state["y"]), faults=np.zeros(len(state["y"]), np.int8))
 
     def __len__(self) -> int:
         return len(self.hours)
@@ -151,15 +150,6 @@ class Journal(VersionedPickle):
         self.spans: dict[str, FloatArray] = {}  # Of the rows that were closed in format 2.
         self.farms: tuple[str, ...] = ()
         self.is_simulated = False
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "closed" not in state:
-            farms = tuple(sorted({*state["spans"], *state["rows"].sites.tolist()}))
-            newer = {"closed": {}, "farms": farms, "learned_hour": state["last_hour"]}
-            state = (
-                state | newer | {"is_simulated": state["last_hour"] > policy.present_hour(False)}
-            )
-        super().__setstate__(state)
 
     def read_history(self, X: Table, y: FloatArray, weights: FloatArray | None) -> Rows:
         """The training rows in the order of `X`, with NaN in `y` at stamps from the future."""
@@ -376,6 +366,9 @@ class Journal(VersionedPickle):
     def _migrate_from_2(self, state: dict[str, Any]) -> None:
         if state.pop("_is_handed_times", False) and not any(state["rows"].sites):
             state["site"] = None  # Behind WindFeatures, it learned all farms as one.
+        farms, last = {*state["spans"], *state["rows"].sites.tolist()}, state["last_hour"]
+        state.update(closed={}, farms=tuple(sorted(farms)), learned_hour=last)
+        state["is_simulated"] = last > policy.present_hour(has_zone=False)
 
 
 def _is_measured(rows: Rows) -> NDArray[np.bool_]:

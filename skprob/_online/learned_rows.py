@@ -82,8 +82,9 @@ class LearnedRows(VersionedPickle):
         numbers = self.n_given + np.arange(len(X))
         if times is None:
             hours = self.clock + 1 + np.arange(len(X))
-            after.clock, after.n_given = float(hours[-1]), self.n_given + len(X)
-            return News(counts, counts & False, numbers, hours, after if counts.any() else self)
+            after.clock = float(hours[-1]) if counts.any() else self.clock
+            after.n_given = self.n_given + len(X)
+            return News(counts, counts & False, numbers, hours, after)
         hours, has_zone = to_seconds(times) / HOUR, times.tz is not None
         keys, marks = _keys(X, times), policy.marks_of(y)
         counts &= ~self._future(hours, y, counts, has_zone)

@@ -138,15 +138,14 @@ class GaussianCopula(EllipticalCopula):
         if "sums_" in state:
             state["_learned"], state["_last_hour"] = LearnedRows(), -1.0
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
-        if "_last_hour" in vars(self):
-            self._learned.clock = vars(self).pop("_last_hour")
-            values = np.empty((0, 1 + self.n_features_in_))
-            self._open = KeptRows(np.empty(0), np.empty(0, np.intp), values)
+    def _migrate_from_2(self, state: dict[str, Any]) -> None:
+        if "sums_" in state:
+            state["_learned"].clock = state.pop("_last_hour")
+            values = np.empty((0, 1 + state["n_features_in_"]))
+            state["_open"] = KeptRows(np.empty(0), np.empty(0, np.intp), values)
 
     def _add(self, rows: KeptRows, first: int, now: float, earlier: dict[str, FloatArray]) -> None:
-        """Add the `rows` from place `first` on to the sums, in place of the open ones from there."""
+        """Add the `rows` from place `first` on to the sums, for the open ones from there on."""
         factor, by_time = decay_factor(self.forgetting_factor, self.half_life), self.half_life
 
         def sums_of(part: KeptRows, n_later: int) -> dict[str, FloatArray]:

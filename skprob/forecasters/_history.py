@@ -100,7 +100,8 @@ class HistoryForecaster(ForecasterMixin, BaseEstimator):
         if hasattr(self, "_experience") and getattr(self, "estimator", None) is None:
             self._experience.widen(features[rows])
         if (n_rows := 2 * self._rows_when_learned) <= len(self._targets):
-            self._learn_from_first(table, n_rows << int(np.log2(len(self._targets) // n_rows)))
+            n_rows <<= int(np.log2(len(self._targets) // n_rows))
+            self._learn_from_first(table, n_rows if self._learned.timed else len(self._targets))
         return self
 
     def _revise(self, numbers: IntArray, values: FloatArray) -> None:
@@ -136,11 +137,10 @@ class HistoryForecaster(ForecasterMixin, BaseEstimator):
             state["_learned"] = LearnedRows(search.hours[search.weights > 0])
             state["_given_positions"], state["_n_given"] = np.arange(len(search)), len(search)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
-        if "_n_given" in vars(self):
-            self._learned.n_given = vars(self).pop("_n_given")
-            self._learned.clock = float(self._search.hours.max())
+    def _migrate_from_2(self, state: dict[str, Any]) -> None:
+        if (search := state.get("_search")) is not None:
+            state["_learned"].n_given = state.pop("_n_given")
+            state["_learned"].clock = float(search.hours.max())
 
     def _fit_features(self, table: Table, y: FloatArray, weights: FloatArray | None) -> FloatArray:
         return check_features(self, table, reset=True)

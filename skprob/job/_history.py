@@ -97,7 +97,7 @@ def unlearned(meter: Meter, model: Any, settings: Settings) -> Meter:
         meter.power.index[-1] > model.learned_until_
     ):
         _warn_of_step(meter, settings.step, "Fit the model again to forecast at the new step.")
-    return meter.take(_learner(model)._news(*_bare(meter)))
+    return meter.take(_ask(model, "_news", meter))
 
 
 def later_rows(
@@ -116,7 +116,7 @@ def later_rows(
     plausible = _in_unit(meter, covered, X, settings)
     if (bare := ~covered & plausible).any():
         with in_job_terms():
-            bare[bare] = ~_learner(model)._revise(*_bare(meter.take(bare)))
+            bare[bare] = ~_ask(model, "_revise", meter.take(bare))
     if len(lost := meter.power.index[bare & (meter.power.index > model.learned_until_)]):
         warn(
             "no weather to learn",
@@ -126,13 +126,15 @@ def later_rows(
     return X[plausible[covered]], meter.power[covered & plausible]
 
 
-def _learner(model: Any) -> Any:
-    """The part of a model that knows which rows it has learned."""
-    return model.estimators_[None] if isinstance(model, PortfolioForecaster) else model
-
-
-def _bare(meter: Meter) -> tuple[Any, np.ndarray, np.ndarray]:
-    return meter.power.index, meter.farms.to_numpy(), meter.power.to_numpy()
+def _ask(model: Any, question: str, meter: Meter) -> np.ndarray:
+    """What the model of each row's farm answers."""
+    farms, answers = meter.farms.to_numpy(str), np.zeros(len(meter.power), dtype=bool)
+    parts = model.estimators_ if isinstance(model, PortfolioForecaster) else {None: model}
+    has_own = np.isin(farms, [name for name in parts if name is not None])
+    for name, own in rows_by_site(np.where(has_own, farms, "")).items():
+        rows = meter.power.index[own], farms[own], meter.power.to_numpy()[own]
+        answers[own] = getattr(parts[name or None], question)(*rows)
+    return answers
 
 
 def remember_capacity(settings: Settings, X: pd.DataFrame) -> None:

@@ -224,12 +224,12 @@ class CalibratedForecaster(FollowsDrift, ForecasterMixin, BaseEstimator):
     def _migrate_from_1(self, state: dict[str, Any]) -> None:
         state["_conformal"] = False
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if read_position(state := dict(state)):
+    def _migrate_from_2(self, state: dict[str, Any]) -> None:
+        if read_position(state):
             values = np.column_stack([state.pop("_ranks"), state.pop("_weights")])
-            state["_fitted"] = kept = KeptRows(values[:, 0] * 0, np.full(len(values), -1), values)
+            unknown = np.full(len(values), -1)
+            state["_fitted"] = kept = KeptRows(unknown.astype(float), unknown, values)
             state["_fitted_hour"], state["_rows"] = state["_learned"].clock, kept.take(slice(0))
-        super().__setstate__(state)
 
     def _weigh(self) -> Self:
         """The out-of-fold rows age together, and the others each by itself."""

@@ -201,7 +201,7 @@ class KalmanErrorForecaster(FollowsDrift, ForecasterMixin, BaseEstimator):
         self._measured = np.empty((0, 3))
         values = np.column_stack([point, target, weights])[order]
         self._rows = KeptRows(row_hours(table, self.time)[order], order, values)
-        self._learned, self._start = learned, self._state()
+        self._learned, self._start = learned, _filter_in(vars(self))
         return self._learn(self._rows)
 
     @in_turn
@@ -264,16 +264,10 @@ class KalmanErrorForecaster(FollowsDrift, ForecasterMixin, BaseEstimator):
         if self.estimator is not None and self.column is not None:
             raise ValueError("Give the point forecast as estimator or as column, not as both.")
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        is_older = read_position(state := dict(state))
-        super().__setstate__(state)
-        if is_older:
-            self._rows = KeptRows(np.empty(0), np.empty(0, np.intp), np.empty((0, 3)))
-            self._start = self._state()
-
-    def _state(self) -> tuple[FloatArray, FloatArray, list[int], FloatArray]:
-        """What it takes to come back to the filter as it stands."""
-        return self.coef_, self.covariance_, list(map(len, self._history)), self._measured
+    def _migrate_from_2(self, state: dict[str, Any]) -> None:
+        if read_position(state):
+            state["_rows"] = KeptRows(np.empty(0), np.empty(0, np.intp), np.empty((0, 3)))
+            state["_start"] = _filter_in({"_measured": np.empty((0, 3))} | state)
 
     def _column(self, table: Table, reset: bool = False) -> FloatArray:
         features = feature_positions(table)
@@ -336,3 +330,9 @@ class KalmanErrorForecaster(FollowsDrift, ForecasterMixin, BaseEstimator):
             return inherit_tags(tags, self.estimator)
         tags.regressor_tags.poor_score = True
         return tags
+
+
+def _filter_in(state: dict[str, Any]) -> tuple[FloatArray, FloatArray, list[int], FloatArray]:
+    """What it takes to come back to the filter of an estimator's state."""
+    lengths = [len(history) for history in state["_history"]]
+    return state["coef_"], state["covariance_"], lengths, state["_measured"]

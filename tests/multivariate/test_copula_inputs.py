@@ -10,7 +10,6 @@ from sklearn.linear_model import LinearRegression
 from skprob import (
     Climatology,
     CopulaForecaster,
-    ForecastWarning,
     ParametricForecaster,
     PooledForecaster,
     QuantileGBT,
@@ -87,10 +86,7 @@ def test_the_same_rows_in_any_order_give_the_same_scenarios(model, in_column):
 def test_learned_rows_and_rows_of_no_weight_change_nothing(model):
     orderly = deepcopy(model).partial_fit(X[600:700], Y[600:700])
     muddled = deepcopy(model).partial_fit(X[600:700], Y[600:700] * 0 - 999, np.zeros(100))
-    with pytest.warns(ForecastWarning, match="50 of 150 rows"):
-        muddled.partial_fit(X[550:700], Y[550:700])
-    with pytest.warns(ForecastWarning, match="100 of 100 rows"):
-        muddled.partial_fit(X[600:700], Y[600:700])
+    muddled.partial_fit(X[550:700], Y[550:700]).partial_fit(X[600:700], Y[600:700])
     np.testing.assert_array_equal(muddled.copula_.correlation_, orderly.copula_.correlation_)
 
 

@@ -73,8 +73,6 @@ def test_rows_are_ordered_by_time_in_the_index_or_a_column(model, farm):
 def test_a_refused_piece_changes_nothing(model, farm):
     X, y, _ = farm
     before = pickle.dumps(model.fit(X[:240], y[:240]))
-    with pytest.raises(ValueError, match="24 rows of X are earlier than the last row learned"):
-        model.partial_fit(X[216:240], y[216:240])
     with pytest.raises(ValueError, match="had timestamps, and X has none"):
         model.partial_fit(X[240:].reset_index(drop=True), y[240:].to_numpy())
     with pytest.raises(ValueError, match="NaN or infinity in 24 of 24"):
