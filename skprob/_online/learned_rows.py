@@ -108,6 +108,7 @@ class LearnedRows(VersionedPickle):
             is_new &= ~after._move_clock(hours, is_new, has_zone)
         if is_new.any():
             after._enter(keys[is_new], marks[is_new], numbers[is_new])
+        if is_new.any() or not weights.all():
             after.n_given = self.n_given + len(X)
         return News(is_new, is_revised, numbers, hours, after)
 

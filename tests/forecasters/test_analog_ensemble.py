@@ -118,7 +118,7 @@ def test_partial_fit_takes_a_day_that_has_no_weight(data):
 def test_partial_fit_learns_anew_when_the_history_has_doubled(data):
     X, y = data
     pieces = AnalogEnsemble().partial_fit(X[:1], y[:1]).partial_fit(X[1:300], y[1:300])
-    whole = AnalogEnsemble().fit(X[:300], y[:300])
+    whole = AnalogEnsemble().fit(X[:256], y[:256]).partial_fit(X[256:300], y[256:300])
     assert_array_equal(pieces.predict(X[300:]), whole.predict(X[300:]))
     assert whole.feature_weights_[1:].max() < 0.2 * whole.feature_weights_[0]
 

@@ -55,7 +55,7 @@ def test_one_missing_height_is_made_up_for_by_the_other(farm, model):
 def test_a_disorderly_job_ends_in_the_same_model(farm, model):
     X, y = farm[0][: START + 96], farm[1][: START + 96].copy()
     y.iloc[START:] *= 0.8
-    orderly, disorderly = deepcopy(model), deepcopy(model)
+    orderly, disorderly = deepcopy(model).partial_fit(X[:START], y[:START]), deepcopy(model)
     for first in range(START, len(X), 24):
         day, two_days = slice(first, first + 24), slice(first - 24, first + 24)
         orderly.partial_fit(X[day], y[day])

@@ -130,10 +130,7 @@ def test_a_repeated_job_and_a_day_without_weight_change_nothing(model):
     once.partial_fit(X[-48:-24], Y[-48:-24])
     again = deepcopy(once).partial_fit(X[-24:], Y[-24:] * 0 - 999, np.zeros(24))
     for rows in slice(-48, -24), slice(-25, -24), slice(-72, -60):
-        try:
-            again.partial_fit(X[rows], Y[rows])
-        except ValueError as error:
-            assert "earlier than the last row learned, or repeat it" in str(error)
+        again.partial_fit(X[rows], Y[rows])
     assert_array_equal(again.predict(X), once.predict(X))
     # The day that had no weight can still be learned.
     assert_array_equal(*(m.partial_fit(X[-24:], Y[-24:]).predict(X) for m in (again, once)))
