@@ -26,11 +26,10 @@ def whole_periods(times: pd.DatetimeIndex, step: pd.Timedelta, period: pd.Timede
 
 
 def regrouped(
-    part: Part, step: pd.Timedelta, period: pd.Timedelta, paths: Callable[[IntArray], FloatArray]
+    part: Part, given: Periods, wanted: Periods, paths: Callable[[IntArray], FloatArray]
 ) -> Part:
-    """The mean over each `period`. `paths` gives the scenarios of some rows, a row for each."""
+    """The means over the `wanted` periods. `paths` gives the scenarios of some rows."""
     forecast, facts = part
-    given, wanted = whole_periods(facts.index, step, period)
     if wanted.starts.equals(given.starts) and wanted.ends.equals(given.ends):
         return part
     shares, keys = _shares(facts, given, wanted)
@@ -91,7 +90,7 @@ def _merged_facts(facts: pd.DataFrame, shares: csr_array, farms: pd.Series) -> p
     facts = facts.assign(limit=ceiling_of(facts))
     means = {
         name: shares @ facts[name].to_numpy(float)
-        for name in facts.columns.intersection([*_AMOUNTS, "wind_speed"])
+        for name in facts.columns.intersection([*_AMOUNTS, "wind_speed", "wind", "bid"])
     }
     return merged.set_axis(farms.index).assign(**means).round({"wind_speed": 2})
 

@@ -15,7 +15,14 @@ from numpy.typing import ArrayLike
 from skprob._data.periods import Periods
 from skprob._data.units import in_megawatts
 from skprob._data.validation import DECILES, TAILED_PERCENTILES, FloatArray, IntArray, check_levels
-from skprob._desk.delivery import Part, ceiling_of, regrouped, regrouped_paths, scaled
+from skprob._desk.delivery import (
+    Part,
+    ceiling_of,
+    regrouped,
+    regrouped_paths,
+    scaled,
+    whole_periods,
+)
 from skprob._desk.files import list_tables
 from skprob._desk.labels import farms_of
 from skprob._desk.metering import check_stamps_known, doubt_unit, meter_unit
@@ -301,7 +308,9 @@ class Forecast(VersionedPickle):
         """Rows of the meter's step and unit in the market's."""
         if (period := self._settings.market.step) is not None:
             paths = partial(self._paths_of_rows, summed=summed)
-            part = regrouped(part, self._settings.step, period, paths)
+            part = regrouped(
+                part, *whole_periods(part[1].index, self._settings.step, period), paths
+            )
         if not self._has_periods:
             return part
         return scaled(part, self._factor(self._periods(part[1].index)))

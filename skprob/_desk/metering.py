@@ -87,7 +87,7 @@ def stamp_of(
     if is_first:
         settings.header_stamp = said
         if settings.market.is_stated:
-            settings.stamp = settings.market.stamp or said or "start"
+            settings.stamp = settings.market.stamp or said or settings.stamp or "start"
         if settings.stamp == "end":
             tell("The meter is stamped at the end of each period. Times are now their starts.")
     return settings.stamp and (said or settings.stamp)

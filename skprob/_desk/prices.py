@@ -10,7 +10,7 @@ from skprob._data.periods import DAY, Periods
 from skprob._data.time import HOUR
 from skprob._desk.files import about, period
 from skprob._desk.meter import has_no_rows
-from skprob._desk.metering import check_stamps_known
+from skprob._desk.metering import check_stamps_known, meter_unit
 from skprob._desk.notes import tell
 from skprob._desk.settings import DEFAULT_CUTOFF, Settings
 from skprob._runtime.problems import TableError, count, listing
@@ -127,13 +127,32 @@ def doubt_prices(times: pd.DatetimeIndex, settings: Settings) -> None:
         )
 
 
+def settled_length(step: pd.Timedelta) -> pd.Timedelta | None:
+    """The `period` for a bidder; None for a step that no market has."""
+    return step if step == DAY or HOUR % step.total_seconds() == 0 else None
+
+
+def market_facts(settings: Settings) -> dict[str, str]:
+    """The lines of ``skprob info`` on units, periods and bids, if the job has any."""
+    market, prices, lines = settings.market, settings.prices, {}
+    if market.is_stated or prices is not None:
+        unit = meter_unit(settings)
+        lines["Meter"] = f"in {unit}, stamped at the {settings.stamp or 'start'} of each period"
+        length = market.period or f"{settings.step_minutes}min"
+        lines["Forecast"] = f"in {market.market_unit or unit}, for periods of {length}"
+    if prices is not None:
+        rules = bidder_for(prices, settings).get_params()
+        lines["Bidding"] = " ".join(f"{name}={value!r}" for name, value in rules.items())
+        lines["Prices"] = f"{count(len(prices), 'period')}, {period(prices.index)}"
+    return lines
+
+
 def bids(energy: Distribution, periods: Periods, upper: np.ndarray, settings: Settings) -> Any:
     """The bid in MWh for each period, each day's from the prices of its own gate closure."""
     assert settings.prices is not None
     prices, found = settings.prices, np.empty(len(energy))
     bidder, published = bidder_for(prices, settings), publication(prices, settings)
-    step = settings.market.step or settings.step
-    length = step if step == DAY or HOUR % step.total_seconds() == 0 else None
+    length = settled_length(settings.market.step or settings.step)
     dates = periods.starts.tz_localize(None).normalize()
     with held_warnings():  # they were given when the prices were read
         for day, rows in dates.to_series().groupby(dates).indices.items():

@@ -39,10 +39,9 @@ def _n_met(events: pd.DataFrame, others: pd.DataFrame) -> int:
 def ramps(verified: Verified) -> pd.DataFrame:
     """How many ramps the best forecast's median had, and how many of them came."""
     counts: dict[str, Counter] = {}
-    for farm in verified.farms:
-        own = verified.facts["farm"].eq(farm).to_numpy()
+    for own in verified.by_farm.values():
         series = {"measured": verified.y, "forecast": verified.rows[verified.best]["median"]}
-        shares = pd.DataFrame({k: v[own] / verified.size[own] for k, v in series.items()})
+        shares = pd.DataFrame({k: v.iloc[own] / verified.size[own] for k, v in series.items()})
         if (step := stamp_step(shares.index)) is None:
             continue
         span = max(pd.Timedelta(hours=RAMP_HOURS) // step, 1) * step

@@ -8,15 +8,17 @@ import numpy as np
 import pandas as pd
 
 from skprob._data.containers import as_pandas
+from skprob._data.units import stamp_in
 from skprob._desk.files import list_tables, paths_in, read_any
-from skprob._desk.forecast import Forecast, joined
+from skprob._desk.forecast import Forecast
 from skprob._desk.labels import label
 from skprob._desk.meter import Meter, read_meter
 from skprob._desk.settings import TOTAL, Settings, check_zone
 from skprob._runtime.problems import TableError, quote
 from skprob.distributions import Distribution
-from skprob.report._matching import FACTS, Stated
+from skprob.report._stated import Stated, stated_forecast
 from skprob.report._stored import on_the_clock, read_forecasts
+from skprob.report._zones import written_zone
 
 
 def as_table(measured: Any, forecast: Any) -> Any:
@@ -78,13 +80,14 @@ def read_stated(
     name: str | None, given: Any, measured: Any, settings: Settings, **options: Any
 ) -> dict[str, Stated]:
     """The forecasts in one entry. `options` are those of `read_forecasts`."""
-    if isinstance(given, Forecast):
-        parts, facts = zip(*given._described(), strict=True)
-        rows = pd.concat(facts).rename(columns={"wind_speed": "wind"})
-        return {name or "forecast": _exact(joined(parts), rows, name, settings)}
-    if isinstance(given, Distribution):
-        rows = _rows_of(given, measured, name)
-        return {name or "forecast": _exact(given, rows, name, settings)}
+    if isinstance(given, Forecast | Distribution):
+        if isinstance(given, Forecast):
+            exact = stated_forecast(given)
+        else:
+            rows = _rows_of(given, measured, name)
+            exact = Stated.exact(given, rows, zone=rows.index.tz)
+        rows = on_the_clock(name or "the forecast", exact.rows, settings)
+        return {name or "forecast": exact._replace(rows=rows)}
     sources = list_tables(given, "forecast")
     sources = list(
         {id(each) if isinstance(each, pd.DataFrame) else each: each for each in sources}.values()
@@ -92,7 +95,8 @@ def read_stated(
     found = read_forecasts(sources, settings, **options)
     if name is not None:
         found = {name + f" {own}" * (len(found) > 1): rows for own, rows in found.items()}
-    return {title: Stated(rows) for title, rows in found.items()}
+    zone = written_zone(sources, settings.zone)
+    return {title: Stated(rows, zone=zone) for title, rows in found.items()}
 
 
 def _rows_of(forecast: Distribution, measured: Any, name: str | None) -> pd.DataFrame:
@@ -113,9 +117,5 @@ def _rows_of(forecast: Distribution, measured: Any, name: str | None) -> pd.Data
     times = [level for level in levels if isinstance(level, pd.DatetimeIndex)]
     farms = [level.map(label) for level in levels if not isinstance(level, pd.DatetimeIndex)]
     valid = next((level for level in times if "issue" not in str(level.name)), times[-1])
-    return pd.DataFrame({"farm": np.asarray(farms[0]) if farms else ""}, valid)
-
-
-def _exact(forecast: Distribution, rows: pd.DataFrame, name: Any, settings: Settings) -> Stated:
-    rows = on_the_clock(name or "the forecast", rows.reindex(columns=FACTS), settings)
-    return Stated(rows.assign(row=np.arange(len(rows))), forecast)
+    facts = {"farm": np.asarray(farms[0]) if farms else "", "stamp": stamp_in(valid.name)}
+    return pd.DataFrame(facts, valid)

@@ -1,15 +1,16 @@
 """Give each row of each forecast its measurement."""
 
 from functools import reduce
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from skprob._desk.ceilings import ceilings
-from skprob._desk.files import about, period, stamp_step
+from skprob._desk.files import about, period
 from skprob._desk.labels import matched
 from skprob._desk.meter import Meter, check_power
+from skprob._desk.metering import in_one_step
 from skprob._desk.notes import tell
 from skprob._desk.settings import TOTAL, Settings
 from skprob._desk.wind import hub_speed
@@ -17,16 +18,9 @@ from skprob._runtime.problems import count, listing, quote
 from skprob._runtime.warnings import warn
 from skprob.distributions import Distribution
 from skprob.io import read_quantiles
+from skprob.report._stated import FACTS, TERMS, Stated
+from skprob.report._steps import in_common_periods
 from skprob.report._verified import Verified
-
-FACTS = ["farm", "lead_hours", "capacity", "wind"]
-
-
-class Stated(NamedTuple):
-    """One forecast. Beside the `FACTS`, `rows` has each level, or the ``row`` in `distribution`."""
-
-    rows: pd.DataFrame
-    distribution: Distribution | None = None
 
 
 def _measured(meter: Meter, settings: Settings) -> pd.DataFrame:
@@ -41,6 +35,9 @@ def _measured(meter: Meter, settings: Settings) -> pd.DataFrame:
     for farm, rows in table.groupby("farm"):
         capacity = rows["capacity"].max()
         check_power(rows["power"].rename(settings.target), capacity if capacity > 0 else None, farm)
+    # A job's meter counts the energy of its latest step. Each row is scored with its own.
+    stretched = in_one_step(pd.Series(1.0, table.index), meter.farms, meter.step, settings)
+    table[["power", "capacity"]] /= stretched.to_numpy()[:, np.newaxis]
     return table
 
 
@@ -72,29 +69,36 @@ def _with_total(measured: pd.DataFrame, farms: set[str]) -> pd.DataFrame:
     return pd.concat([measured, total.assign(farm=TOTAL, wind=by_time["wind"].mean())])
 
 
+def _meters(rows: pd.DataFrame, measured: pd.DataFrame) -> pd.DataFrame:
+    """For each farm, its forecast's rows while any meter ran, those not measured, and the last."""
+    times = measured.index.get_level_values(0)
+    during = (rows.index >= times.min()) & (rows.index <= times.max())
+    keys = rows[during].set_index("farm", append=True).index
+    is_measured, stamps = keys.isin(measured.index), keys.get_level_values(0)
+    table = pd.DataFrame({"rows": 1, "missing": ~is_measured, "last": stamps.where(is_measured)})
+    return table.groupby(keys.get_level_values(1)).agg(
+        {"rows": "sum", "missing": "sum", "last": "max"}
+    )
+
+
 def verify(
-    given: dict[str, Stated], meter: Meter, settings: Settings, reference: str | None
+    given: dict[str, Stated], meter: Meter, settings: Settings, reference: str | None, zone: Any
 ) -> Verified:
-    """The rows that have a measurement and every one of the forecasts."""
+    """The rows that have a measurement and every one of the forecasts, in the market's `zone`."""
     measured = _measured(meter, settings)
+    if zone is not None:
+        measured = measured.tz_convert(zone)
+        given = {n: each._replace(rows=each.rows.tz_convert(zone)) for n, each in given.items()}
+    given, measured, step = in_common_periods(given, measured, settings)
     stored = {name: _with_farms(name, each.rows, settings) for name, each in given.items()}
     forecast_farms = {farm for rows in stored.values() for farm in rows["farm"].unique()}
     if TOTAL in forecast_farms and TOTAL not in settings.farms:
         measured = _with_total(measured, forecast_farms - {TOTAL} or set(settings.farms))
-    meter_step = stamp_step(measured.index)
     measured = measured.set_index("farm", append=True)
 
     keyed = {}
     for name, rows in stored.items():
-        step = stamp_step(rows.index)
-        if step and meter_step and step != meter_step:
-            warn(
-                f"different steps: {name}",
-                f"The rows of {quote(name)} are {step.total_seconds() / 60:g} minutes apart, and "
-                f"the meter's {meter_step.total_seconds() / 60:g}. Each is compared with the one "
-                "measurement of its time. If it stands for a mean or a sum, resample first.",
-            )
-        whole = rows.dropna(subset=rows.columns.drop(FACTS))
+        whole = rows.dropna(subset=given[name].levels)
         if len(whole) < len(rows):
             tell(f"{name}: left out {count(len(rows) - len(whole), 'row')} lacking a quantile.")
         whole = whole.set_index("farm", append=True).sort_values("lead_hours", kind="stable")
@@ -126,7 +130,7 @@ def verify(
     forecasts: dict[str, Distribution] = {}
     levels = []
     for name, rows in keyed.items():
-        table = rows.loc[shared].drop(columns=FACTS[1:])
+        table = rows.loc[shared].drop(columns=FACTS[1:] + TERMS)
         if (exact := given[name].distribution) is not None:
             forecasts[name] = exact[table["row"].to_numpy()].with_index(times)
             _doubt_unit(name, forecasts[name].quantile([0.1, 0.9]), y)
@@ -141,7 +145,9 @@ def verify(
     common = reduce(np.intersect1d, levels) if levels else None
     if common is not None and not len(common):
         common = np.unique(np.hstack(levels))
-    return Verified(y, forecasts, facts, reference, common)
+    bids = pd.DataFrame({n: rows["bid"].loc[shared].to_numpy(float) for n, rows in keyed.items()})
+    meters = _meters(next(iter(stored.values())), measured)
+    return Verified(y, forecasts, facts, bids.set_axis(times), meters, step, reference, common)
 
 
 def _doubt_unit(name: str, quantiles: np.ndarray, y: pd.Series) -> None:

@@ -3,22 +3,25 @@
 from base64 import b64encode
 from collections.abc import Iterator
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from skprob._data.date_axis import format_dates
 from skprob._desk.charts import new_axes, render
+from skprob._runtime.problems import count
 from skprob._runtime.version import __version__
 from skprob.plotting import plot_fan, plot_pit_histogram, plot_power_curve, plot_reliability
 from skprob.report import _events, _scores, _tables
+from skprob.report._money import FEWEST_DAYS, PERFECT, Ledger
 from skprob.report._verified import NOMINAL, Verified
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _DRAWN = pd.Timedelta(days=10)
+_MOST_WARNINGS = 6
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c2530; background: #fff;
        max-width: 60rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word }
@@ -30,17 +33,35 @@ th:first-child { text-align: left; padding-left: 0 } tbody th { font-weight: 500
 thead th { white-space: normal; vertical-align: bottom }
 tr.few, tr.few th { color: #7d8896; font-style: italic }
 .warning { color: #530; background: #fff4dc; border-left: 4px solid #d98e04; padding: .5rem 1rem }
+.reasons td:last-child, .reasons th:last-child { text-align: left; white-space: normal }
+summary { cursor: pointer; color: #465362 }
 .pair { display: grid; grid-template-columns: repeat(auto-fit, minmax(18rem, 1fr)); gap: 1rem }
 """
 
 
-def page(title: str, summary: str, verified: Verified, warnings: list[str], told: list[str]) -> str:
-    """The HTML, with the `warnings` at its top and what was `told` of the data at its foot."""
+class Texts(NamedTuple):
+    """The words of a page. The `warnings` stand at its top, and what was `told` at its foot."""
+
+    title: str
+    summary: str
+    warnings: list[str]
+    of_farms: list[str]
+    """The warnings about the farms that need attention."""
+    told: list[str]
+
+
+def page(texts: Texts, verified: Verified, ledger: Ledger | None, needy: pd.DataFrame) -> str:
+    """The HTML: money, the `needy` farms of a portfolio, and then the scores."""
+    title, summary, warnings, of_farms, told = texts
     whole = " The scores are those of the total." * (verified.headline is not verified)
+    days = f" Days are those of {zone}." if (zone := verified.y.index.tz) else ""
+    summary = escape(f"{summary}.{whole}{days}")
     body = [
         f"<h1>{escape(title)}</h1>",
-        f"<p>Forecasts of <b>{escape(str(verified.y.name))}</b>: {escape(summary)}{whole}</p>",
-        *(f'<p class="warning">{escape(text)}</p>' for text in warnings),
+        f"<p>Forecasts of <b>{escape(str(verified.y.name))}</b>: {summary}</p>",
+        *_warnings(warnings),
+        *(() if ledger is None else _money(ledger)),
+        *(_attention(needy, of_farms) if len(verified.meters) > 1 else _warnings(of_farms)),
         *_overview(verified),
         *_calibration(verified.headline),
         *_breakdowns(verified.headline),
@@ -57,6 +78,79 @@ def page(title: str, summary: str, verified: Verified, warnings: list[str], told
         "</body>\n</html>\n",
     ]
     return "\n".join(lines)
+
+
+def _warnings(texts: list[str]) -> Iterator[str]:
+    marked = [f'<p class="warning">{escape(text)}</p>' for text in texts]
+    yield from marked[:_MOST_WARNINGS]
+    if rest := marked[_MOST_WARNINGS:]:
+        yield _folded(count(len(rest), "more warning"), "".join(rest))
+
+
+def _money(ledger: Ledger) -> Iterator[str]:
+    first, *others, _ = ledger.totals.index
+    yield "<h2>Money</h2>"
+    yield _table(_tables.money(ledger))
+    yield (
+        f"<p>This is for {_tables.settled(ledger)}, in the prices' currency. The cost of imbalance "
+        "is what a perfect forecast would have earned more, and is given for each MWh produced "
+        "too. The intervals are from a block bootstrap of the days.</p>"
+    )
+    for name in others:
+        lead, low, high = ledger.totals.loc[name, ["advantage", "lower", "upper"]]
+        verdict = "That could be luck." if low <= 0 <= high else "That is more than luck."
+        if pd.isna(low):
+            verdict = f"It takes {FEWEST_DAYS} days to tell that from luck."
+        if pd.notna(lead):
+            amount = f"{abs(lead):,.0f} {'less' if lead < 0 else 'more'}"
+            yield (
+                f"<p><b>{escape(first)}</b> earned {amount} "
+                f"than <b>{escape(name)}</b>. {verdict}</p>"
+            )
+    if len(ledger.days) > 1:
+        yield _image(_plot_costs(ledger), "The cost of imbalance, added up day by day")
+    yield "<h2>The costliest days</h2>" + _table(_tables.costliest_days(ledger))
+    if len(ledger.pooling):
+        yield "<h2>What pooling saved</h2>" + _table(_tables.pooling(ledger))
+        yield (
+            "<p>Alone, each farm bids the level of its own forecast that the portfolio bid of the "
+            "total's. With a single price, the errors of farms cancel in money even without a "
+            "pool, so it saves little.</p>"
+        )
+
+
+def _plot_costs(ledger: Ledger) -> "Axes":
+    revenue = ledger.revenue.tz_localize(None).sort_index().resample("D").sum()
+    costs = revenue.iloc[:, :-1].rsub(revenue[PERFECT], axis=0).cumsum()
+    ax = new_axes(10, 3)
+    # The baseline's cost would dwarf the differences that matter.
+    shown = [name for name in costs if not name.startswith("climatology ")] or list(costs)
+    lines = [ax.plot(costs.index, costs[name])[0] for name in shown]
+    format_dates(ax)
+    ax.yaxis.set_major_formatter("{x:,.0f}")
+    ax.set_ylabel("Cost of imbalance so far")
+    for text in ax.legend(lines, shown, frameon=False).get_texts():
+        text.set_parse_math(False)
+    return ax
+
+
+def _attention(table: pd.DataFrame, warnings: list[str]) -> Iterator[str]:
+    yield "<h2>Farms that need attention</h2>"
+    if table.empty:
+        yield "<p>None has an alarm, a note, missing measurements or a score that stands out.</p>"
+        return
+    texts, most = _tables.attention(table), _tables.MOST_FARMS
+    yield f'<div class="reasons">{_table(texts[:most])}'
+    if len(texts) > most:
+        yield _folded(count(len(texts) - most, "more farm"), _table(texts[most:]))
+    yield "</div>"
+    if warnings:
+        marked = "".join(f'<p class="warning">{escape(text)}</p>' for text in warnings)
+        yield _folded(f"The {count(len(warnings), 'warning')} about them", marked)
+
+
+def _folded(label: str, content: str) -> str:
+    return f"<details><summary>{label}</summary>{content}</details>"
 
 
 def _overview(verified: Verified) -> Iterator[str]:
@@ -82,7 +176,12 @@ def _overview(verified: Verified) -> Iterator[str]:
         )
     yield f"<p>{remark} The central {NOMINAL:.0%} interval should cover as much, and be narrow.</p>"
     if len(verified.farms) > 1:
-        yield "<h2>By farm</h2>" + _table(_tables.groups(verified, _scores.by_farm(verified)))
+        yield "<h2>By farm</h2>"
+        table = _table(_tables.groups(verified, _scores.by_farm(verified)))
+        if len(verified.farms) > _tables.MOST_FARMS:
+            yield "<p>These have the highest CRPS.</p>" + _table(_tables.worst_farms(verified))
+            table = _folded("All farms", table)
+        yield table
 
     one = _events.newest(main.of_farm(main.farms[0]))
     recent = one.take(one.y.index > one.y.index.max() - _DRAWN)
@@ -178,7 +277,8 @@ def _days_and_events(verified: Verified) -> Iterator[str]:
     yield "<h2>Flagged measurements</h2>"
     if len(stretches := _events.flagged(single)):
         counts, longest = _tables.flagged(stretches)
-        yield _table(counts)
+        is_long = len(counts) > _tables.MOST_FARMS
+        yield _folded(f"At {len(counts):,} farms", _table(counts)) if is_long else _table(counts)
         yield "<p>They are scored like all others. These are the longest stretches:</p>"
         yield _table(longest)
     else:

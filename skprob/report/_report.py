@@ -2,16 +2,22 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from skprob._data.containers import as_pandas
+from skprob._data.units import STAMPS, check_unit, unit_in
 from skprob._data.validation import check_choice
 from skprob._desk.files import paths_in, period, without_folders
 from skprob._desk.forecast import Forecast
+from skprob._desk.market import Market, split_price_reading
+from skprob._desk.metering import meter_unit
 from skprob._desk.notes import notes_table, noting, tell, telling
+from skprob._desk.prices import learn_prices
 from skprob._desk.settings import (
     Settings,
     as_amount,
@@ -23,8 +29,11 @@ from skprob._desk.settings import (
 from skprob._desk.sites import read_sites
 from skprob._runtime.problems import count
 from skprob._runtime.writing import write_atomically
-from skprob.report import _drift, _events, _inputs, _scores, _tables
-from skprob.report._matching import Stated, verify
+from skprob.report import _attention, _drift, _events, _inputs, _money, _scores, _tables
+from skprob.report._matching import verify
+from skprob.report._sold import read_sold
+from skprob.report._stated import Stated
+from skprob.report._zones import market_zone
 
 _BASELINE = "climatology"
 
@@ -47,9 +56,21 @@ class Report:
         The level of each column that is not named like ``0.1`` or ``q10``.
     reference : str, optional
         The forecast against which ``skill`` is measured. A backtest brings its climatology.
+    prices : path, DataFrame or list, optional
+        In any form that :func:`~skprob.io.read_prices` reads. The report then opens with `money`.
+        A backtest brings its own.
+    bids : Series, DataFrame, path or dict, optional
+        What was sold, in the forecast's unit unless it states its own. A forecast's own ``bid``
+        and its median are settled in any case.
+    settlement, price_effect, unit, stamp : optional
+        As for a job, whose forecast brings its own. The last two describe the meter.
+    forecast_unit, forecast_stamp : str, optional
+        Those of forecasts and bids that do not state them.
+    period : duration, optional
+        Score at these periods. By default, at the coarsest step of the meter and the forecasts.
     **reading
         Options of :func:`~skprob.io.read_table` for the meter, such as ``timezone``. Each has a
-        twin for the forecasts, such as ``forecast_timezone``.
+        twin for the forecasts, such as ``forecast_timezone``. Those for the prices are a job's.
 
     Attributes
     ----------
@@ -84,6 +105,15 @@ class Report:
         market_timezone: Any = None,
         quantiles: Any = None,
         reference: str | None = None,
+        prices: Any = None,
+        bids: Any = None,
+        settlement: str | None = None,
+        price_effect: float | None = None,
+        unit: str | None = None,
+        stamp: str | None = None,
+        forecast_unit: str | None = None,
+        forecast_stamp: str | None = None,
+        period: Any = None,
         **reading: Any,
     ) -> None:
         named = dict(forecast) if isinstance(forecast, Mapping) else {None: forecast}
@@ -93,12 +123,38 @@ class Report:
         if self._made and self._made[0].climatology and reference in (None, _BASELINE):
             named.setdefault(reference := _BASELINE, self._made[0].climatology)
         first = next(iter(named.values()))
-        measured = _inputs.as_table(measured, first)
         own = self._made[0]._settings if self._made else Settings("power")
+        bare, measured = as_pandas(measured), _inputs.as_table(measured, first)
+        if (
+            isinstance(measured, pd.Series)
+            and measured is not bare
+            and getattr(first, "unit", None)
+        ):
+            unit, stamp = unit or first.unit, stamp or "start"  # the values of the forecast's rows
+        if prices is None and self._made and self._made[0].climatology:
+            prices, own = own.prices, replace(own, market=replace(own.market, price_reading={}))
+        if bids is not None and prices is None:
+            raise ValueError("bids= needs the prices to settle them at. Pass prices=.")
+        check_choice(forecast_stamp, "forecast_stamp", [None, *STAMPS])
+        forecast_unit = forecast_unit and check_unit(forecast_unit, "forecast_unit")
         evident_target, evident_site = _inputs.evident_columns(measured)
+        for_prices, reading = split_price_reading(reading)
         for_meter, for_forecasts = split_reading(reading, "forecast")
+        target = target or evident_target or own.target
+        is_own = target == own.target or not unit_in(target)
+        market = Market(
+            unit=unit or (own.market.unit or unit_in(own.target) if is_own else None),
+            stamp=stamp,
+            period=period,
+            settlement=settlement or own.market.settlement,
+            price_effect=own.market.price_effect if price_effect is None else price_effect,
+            price_reading=own.market.price_reading | for_prices,
+            has_prices=prices is not None or bool(own.stamp or forecast_stamp or forecast_unit),
+        )
         settings = Settings(
-            target or evident_target or own.target,
+            target,
+            market=market,
+            stamp=own.stamp,
             site=site or evident_site or own.site,
             where=as_conditions(where) or own.where,
             ignore=as_names(ignore) or own.ignore,
@@ -106,9 +162,8 @@ class Report:
             zone=check_zone(market_timezone, "market_timezone") or own.zone,
             meter_reading=own.meter_habits | own.meter_reading | for_meter,
         )
-        if forecast is measured or (
-            paths_in(forecast) and paths_in(forecast) == paths_in(measured)
-        ):
+        is_one_table = forecast is measured or paths_in(forecast) == paths_in(measured) != []
+        if is_one_table:
             for_forecasts = for_meter | for_forecasts
 
         with noting() as held, telling() as self._told:
@@ -122,14 +177,65 @@ class Report:
                 stated |= _inputs.read_stated(title, given, measured, settings, **options)
             if reference is not None:
                 check_choice(reference, "reference", list(stated))
-            self._verified = verify(stated, meter, settings, reference)
-        self._files = paths_in([forecast, measured, sites, settings.capacity])
+            terms = {
+                "unit": forecast_unit,
+                "stamp": forecast_stamp or (stamp if is_one_table else None),
+            }
+            stated = {name: each.with_terms(**terms) for name, each in stated.items()}
+            zone = self._zone = settings.zone
+            if zone and not (market_timezone or own.zone):
+                zone = market_zone((each.zone for each in stated.values()), zone)
+            self._verified = verify(stated, meter, settings, reference, zone)
+            self._ledger = None
+            if (table := learn_prices(prices, settings)) is not None:
+                terms["unit"] = next(iter(stated.values())).unit or meter_unit(settings)
+                sold = read_sold(bids, self._verified, terms, settings, for_forecasts)
+                self._ledger = _money.settle(self._verified, sold, table, settings)
+        self._files = paths_in([forecast, measured, sites, settings.capacity, prices, bids])
         by_farm = self.alarms.groupby("farm", sort=False)["message"]
         self._drifts = {f"drift: {farm}": " ".join(messages) for farm, messages in by_farm}
         self.notes = notes_table(held | self._drifts)
 
     def __repr__(self) -> str:
-        return _tables.for_the_terminal(self._summary, self._verified)
+        return _tables.for_the_terminal(self._summary, self._verified, self._ledger, self.attention)
+
+    @property
+    def money(self) -> pd.DataFrame:
+        """A row for each way to bid: the bids, each forecast's median, and a perfect forecast.
+
+        ``imbalance_cost`` is the ``revenue`` lost against the perfect forecast, and
+        ``cost_per_mwh`` the same for each MWh produced. ``advantage`` is how much more the first
+        row earned. ``lower``, ``upper`` and ``pvalue`` judge it by a block bootstrap of the days,
+        at 95 %. All rows have the same ``periods``, and leave out the ``unsettled`` ones.
+        Without prices, this table and the next three are empty.
+        """
+        return pd.DataFrame() if self._ledger is None else self._ledger.totals
+
+    @property
+    def revenue(self) -> pd.DataFrame:
+        """What each row of `money` earned in each period; NaN where that is not settled."""
+        return pd.DataFrame() if self._ledger is None else self._ledger.revenue
+
+    @property
+    def costliest_days(self) -> pd.DataFrame:
+        """The market days of the first row of `money`, by their cost of imbalance."""
+        return pd.DataFrame() if self._ledger is None else self._ledger.days
+
+    @property
+    def pooling(self) -> pd.DataFrame:
+        """What a portfolio earned, what its farms would have alone, and so what pooling ``saved``.
+
+        Alone, each farm bids the level of its forecast that the portfolio bid of the total's.
+        """
+        return pd.DataFrame() if self._ledger is None else self._ledger.pooling
+
+    @cached_property
+    def attention(self) -> pd.DataFrame:
+        """The farms of a portfolio that need it, the most urgent first, with their ``reasons``.
+
+        A reason is an alarm, a CRPS far above the other farms', missing measurements, or a note.
+        """
+        return _attention.attention(self._verified, self.farms, self.alarms, self._all_notes)
 
     @cached_property
     def scores(self) -> pd.DataFrame:
@@ -184,18 +290,26 @@ class Report:
 
     def to_html(self, path: str | os.PathLike[str], *, title: str | None = None) -> None:
         """Write one page with all tables and charts. It needs no other file, and matplotlib."""
-        from skprob.report._page import page  # the tables need no plotting
+        from skprob.report._page import Texts, page  # the tables need no plotting
 
         files = [self._files, *(each._files for each in self._made)]
-        said = [text for each in (*self._made, self) for text in each.notes["message"]]
+        notes, farms = self._all_notes, self.attention.index
+        said = notes.loc[~notes["subject"].isin(farms), "message"]
+        of_farms = without_folders(notes.loc[notes["subject"].isin(farms), "message"], files)
         told = [line for each in (*self._made, self) for line in each._told]
         said, told = (without_folders(dict.fromkeys(texts), files) for texts in (said, told))
         title = title or f"Scores of {', '.join(self._verified.rows)}"
-        html = page(title, f"{self._summary}.", self._verified, said, told)
+        texts = Texts(title, self._summary, said, of_farms, told)
+        html = page(texts, self._verified, self._ledger, self.attention)
         write_atomically(html.encode(errors="replace"), Path(path))
         tell(f"Wrote {path}.")
 
     @property
+    def _all_notes(self) -> pd.DataFrame:
+        return pd.concat(each.notes for each in (*self._made, self)).drop_duplicates("message")
+
+    @property
     def _summary(self) -> str:
         times = self._verified.headline.y.index
+        times = times.tz_convert(self._zone) if self._zone else times
         return f"{count(len(times), 'row')}, {period(times)}"

@@ -2,6 +2,8 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +11,10 @@ import numpy as np
 import pandas as pd
 
 from skprob._data.names import fold
+from skprob._data.units import stamp_in, unit_in
 from skprob._desk.files import Source, name_of, read_source
 from skprob._desk.labels import column_of, is_numeric, label, select
+from skprob._desk.metering import header_stamp
 from skprob._desk.notes import tell, telling
 from skprob._desk.settings import Settings
 from skprob._desk.wind import hub_speed
@@ -27,19 +31,26 @@ _MOST_RIVALS = 8
 def read_forecasts(
     sources: list[Source], settings: Settings, reading: dict[str, Any], stated: dict[str, float]
 ) -> dict[str, pd.DataFrame]:
-    """Each forecast's rows, with ``farm``, ``lead_hours``, ``capacity``, ``wind`` and the levels.
+    """Each forecast's rows, with the columns of a `Stated`.
 
     Files of one layout in one folder are one forecast, unless they have the same rows.
     """
     alike: dict[tuple, list[tuple[Path, pd.DataFrame]]] = defaultdict(list)
-    labels = [settings.site or "site", "site", "model", *(name for name, _ in settings.where)]
+    labels = [
+        settings.site or "site",
+        "site",
+        "model",
+        "unit",
+        *(name for name, _ in settings.where),
+    ]
     with telling(aloud=len(sources) <= _MOST_RIVALS):
         for source in sources:
             path = Path(name_of([source], "forecast"))
             options = reading | {"text_columns": labels}
             table = read_source(source, str(path), options, twin="forecast")
             table = select(path, on_the_clock(path, table, settings), settings.where)
-            for name, rows in _sets(path, table, settings, stated).items():
+            terms = partial(terms_of, path, source, table, options)
+            for name, rows in _sets(path, table, terms, settings, stated).items():
                 alike[name, path.parent, tuple(rows.columns)].append((path, rows))
     if len(sources) > _MOST_RIVALS:
         tell(f"Read {count(len(sources), 'file')} of forecasts.")
@@ -67,12 +78,51 @@ def on_the_clock(name: object, table: pd.DataFrame, settings: Settings) -> pd.Da
     return table.tz_convert(settings.zone) if settings.zone else table
 
 
+def bid_column(table: pd.DataFrame) -> Any:
+    """The column of numbers that is named like ``bid`` or ``Bid (MWh)``, if there is one."""
+    names = [name for name in table if re.fullmatch("bids?([km]wh?)?", fold(name))]
+    return names[0] if len(names) == 1 and is_numeric(table[names[0]]) else None
+
+
+def terms_of(
+    name: object, source: Source, table: pd.DataFrame, reading: dict[str, Any], amounts: list[str]
+) -> pd.DataFrame:
+    """What a table says of the unit of its `amounts`, and of each row's stamp and length."""
+    by_name, units = (
+        {fold(key): column for key, column in table.items()},
+        set(map(unit_in, amounts)),
+    )
+    unit: Any = units.pop() if len(units) == 1 else None
+    if "unit" in by_name and not is_numeric(by_name["unit"]):
+        # A "unit" may also be a generating one.
+        said = {text: unit_in(text) for text in by_name["unit"].dropna().unique()}
+        unit = by_name["unit"].astype(object).map(said).to_numpy() if any(said.values()) else unit
+    ends = [
+        column
+        for key, column in table.items()
+        if stamp_in(key) == "end" and column.dtype.kind == "M"
+    ]
+    stamp, hours = None, np.nan
+    if len(ends) == 1 and (ends[0].dt.tz is None) == (table.index.tz is None):
+        lengths = np.asarray((pd.DatetimeIndex(ends[0]) - table.index) / pd.Timedelta("1h"))
+        if ((lengths > 0) & (lengths <= 25)).all():
+            stamp, hours = "start", lengths
+    terms = {"bid": np.nan, "unit": unit, "stamp": stamp or header_stamp(source, table, reading)}
+    return pd.DataFrame(terms | {"hours": hours}, table.index).astype(
+        {"unit": object, "stamp": object}
+    )
+
+
 def _stem(path: Path) -> str:
     return Path(path.name.removesuffix(".gz")).stem
 
 
 def _sets(
-    path: Path, table: pd.DataFrame, settings: Settings, stated: dict[str, float]
+    path: Path,
+    table: pd.DataFrame,
+    terms: Callable[[list[str]], pd.DataFrame],
+    settings: Settings,
+    stated: dict[str, float],
 ) -> dict[str, pd.DataFrame]:
     """The forecasts in one file, which columns or the column ``model`` tell apart."""
     by_name = {fold(name): column for name, column in table.items()}
@@ -110,7 +160,13 @@ def _sets(
                 f"{path}: the values of {listing(levels)} fall as the level rises. Give each "
                 "column's chance of a lower value, as in quantiles={'P90': 0.1, 'P10': 0.9}."
             )
-        rows = pd.concat([facts, values], axis=1)
+        rows = pd.concat([facts, terms(list(levels)), values], axis=1)
+        if len(found) == 1 and (bid := bid_column(table)):
+            rows["bid"] = table[bid].to_numpy(float, na_value=np.nan)
+            # Such as bid_mwh beside quantiles in MW, which only bids= can convert.
+            if unit_in(bid) and unit_in(bid) != (rows["unit"].iloc[0] or unit_in(settings.target)):
+                tell(f"{path}: {quote(bid)} may have a unit of its own. To settle it, pass bids=.")
+                rows["bid"] = np.nan
         for model in pd.unique(models):
             sets[f"{name} {model}".strip()] = rows[models == model]
     return sets

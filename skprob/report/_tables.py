@@ -2,23 +2,25 @@
 
 import pandas as pd
 
-from skprob._runtime.problems import decimals, printable
+from skprob._runtime.problems import count, decimals, printable
 from skprob.report import _scores
+from skprob.report._money import Ledger
 from skprob.report._verified import NOMINAL, Verified
 
-SHARE, COUNT = "{:z.1%}", "{:,.0f}"
+SHARE, COUNT = "{:z.1%}", "{:z,.0f}"
 _MOST_SHOWN = 10
+MOST_FARMS = 20
 _ERRORS = {"crps": "CRPS", "mae": "MAE", "rmse": "RMSE", "bias": "Bias"}
 
 
 def as_text(table: pd.DataFrame, columns: dict[str, tuple[str, str]]) -> pd.DataFrame:
     """Those of the `columns` that the table has, each under its heading and in its format."""
     texts = {
-        heading: table[key].map(form.format, na_action="ignore").fillna("")
+        heading: ["" if pd.isna(value) else form.format(value) for value in table[key]]
         for key, (heading, form) in columns.items()
         if key in table
     }
-    return pd.DataFrame(texts, dtype=object).rename_axis(None)
+    return pd.DataFrame(texts, table.index, dtype=object).rename_axis(None)
 
 
 def _tail_headings(verified: Verified) -> dict[str, tuple[str, str]]:
@@ -87,18 +89,88 @@ def _heading(key: str) -> str:
     return key.replace("_", " ").capitalize()
 
 
-def for_the_terminal(summary: str, verified: Verified) -> str:
-    """The main scores, as amounts and as shares of capacity, and those of each farm."""
+def money(ledger: Ledger) -> pd.DataFrame:
+    """A row for each bidder."""
+    table = ledger.totals
+    spans = [
+        None if pd.isna(low) else f"{COUNT.format(low)} to {COUNT.format(high)}"
+        for low, high in table[["lower", "upper"]].to_numpy()
+    ]
+    columns = {
+        "revenue": ("Revenue", COUNT),
+        "imbalance_cost": ("Cost of imbalance", COUNT),
+        "cost_per_mwh": ("Per MWh", "{:z,.2f}"),
+        "advantage": ("First row's lead", COUNT),
+        "span": ("95% interval", "{}"),
+    }
+    return as_text(table.assign(span=spans), columns)
+
+
+def settled(ledger: Ledger) -> str:
+    """How many periods were settled, and how."""
+    is_settled, effect = ledger.is_settled, ledger.bidder.price_effect
+    return (
+        f"{ledger.produced[is_settled].sum():,.0f} MWh in {count(is_settled.sum(), 'period')}, "
+        f"with {ledger.bidder.settlement} imbalance pricing"
+        + f" and a price effect of {effect:g}" * bool(effect)
+        + f"; {(~is_settled).sum():,} more are not settled" * (not is_settled.all())
+    )
+
+
+def costliest_days(ledger: Ledger, n: int = _MOST_SHOWN) -> pd.DataFrame:
+    """The days on which imbalance cost most."""
+    headings = {
+        "periods": "Periods",
+        "produced_mwh": "Produced, MWh",
+        "bid_mwh": "Bid, MWh",
+        "revenue": "Revenue",
+        "imbalance_cost": "Cost of imbalance",
+    }
+    return as_text(ledger.days[:n], {key: (text, COUNT) for key, text in headings.items()})
+
+
+def pooling(ledger: Ledger) -> pd.DataFrame:
+    """The portfolio beside its farms."""
+    headings = {"revenue": "Revenue", "imbalance_mwh": "Imbalance, MWh", "saved": "Saved"}
+    return as_text(ledger.pooling, {key: (text, COUNT) for key, text in headings.items()})
+
+
+def attention(table: pd.DataFrame) -> pd.DataFrame:
+    """The farms that need attention."""
+    columns = {"crps": ("CRPS", SHARE), "bias": ("Bias", SHARE), "reasons": ("Reasons", "{}")}
+    return as_text(table, columns)
+
+
+def worst_farms(verified: Verified) -> pd.DataFrame:
+    """`by_farm`, of a fleet only for those with the highest CRPS."""
+    table = _scores.by_farm(verified)
+    return groups(
+        verified, table.nlargest(MOST_FARMS, "crps") if len(table) > MOST_FARMS else table
+    )
+
+
+def for_the_terminal(
+    summary: str, verified: Verified, ledger: Ledger | None, needy: pd.DataFrame
+) -> str:
+    """Money, the farms that need attention, the main scores, and those of each farm."""
+    sections = {}
+    if ledger is not None:
+        sections[f"Money from {settled(ledger)}"] = money(ledger)
+        sections["The costliest days"] = costliest_days(ledger, 3)
+        sections["What pooling saved"] = pooling(ledger)
+    some = f"The first {MOST_FARMS} of {len(needy):,} farms" if len(needy) > MOST_FARMS else "Farms"
+    sections[f"{some} that need attention"] = attention(needy[:MOST_FARMS])
     whole = ", for the total" * (verified.headline is not verified)
-    sections = {f"Scores of {summary}{whole}": main_scores(verified.headline)}
+    sections[f"Scores of {summary}{whole}"] = main_scores(verified.headline)
     if not verified.reference:
         sections[f"As shares of {size_name(verified)}"] = share_scores(verified.headline)
     if len(verified.farms) > 1:
-        by_farm = groups(verified, _scores.by_farm(verified))
-        sections[f"By farm, as shares of {size_name(verified)}"] = by_farm
+        which = f"The {MOST_FARMS} worst farms" if len(verified.farms) > MOST_FARMS else "By farm"
+        sections[f"{which}, as shares of {size_name(verified)}"] = worst_farms(verified)
     return "\n\n".join(
         f"{heading}\n\n{table.rename(index=printable, columns=printable).to_string()}"
         for heading, table in sections.items()
+        if len(table)
     )
 
 

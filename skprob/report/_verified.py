@@ -25,23 +25,36 @@ class Verified:
     y: pd.Series
     forecasts: dict[str, Distribution]
     facts: pd.DataFrame
+    bids: pd.DataFrame
+    """Each forecast's own, in the unit of `y`; NaN where it has none."""
+    meters: pd.DataFrame
+    """By farm, the ``rows`` to score, the ``missing`` among them and the ``last`` measured."""
+    step: pd.Timedelta
     reference: str | None = None
     levels: np.ndarray | None = None
     """Those that stored forecasts state. Beyond them a distribution is only a guess."""
 
     def take(self, rows: Any) -> "Verified":
-        """The rows in a mask."""
-        forecasts = {name: each[np.flatnonzero(rows)] for name, each in self.forecasts.items()}
-        return replace(self, y=self.y[rows], forecasts=forecasts, facts=self.facts[rows])
+        """Some rows, by mask or by position."""
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
+        forecasts = {name: each[rows] for name, each in self.forecasts.items()}
+        tables = {name: getattr(self, name).iloc[rows] for name in ("y", "facts", "bids")}
+        return replace(self, forecasts=forecasts, **tables)
+
+    @cached_property
+    def by_farm(self) -> dict[str, np.ndarray]:
+        """The positions of each farm's rows, with any total last."""
+        found = self.facts.groupby("farm").indices
+        return dict(sorted(found.items(), key=lambda item: (item[0] == TOTAL, item[0])))
 
     @property
     def farms(self) -> list[str]:
         """The farms, with any total last."""
-        return sorted(self.facts["farm"].unique(), key=lambda farm: (farm == TOTAL, farm))
+        return list(self.by_farm)
 
     def of_farm(self, farm: str) -> "Verified":
         """The rows of one farm."""
-        return self.take(self.facts["farm"].eq(farm).to_numpy())
+        return self.take(self.by_farm[farm])
 
     @cached_property
     def headline(self) -> "Verified":

@@ -33,7 +33,7 @@ def job(target="power", capacity=50, **options):
     return Job(target, capacity=capacity, cutoff="12:00", delay="5h", **options)
 
 
-def quickly(step, *arguments, **options):
+def quickly(step, /, *arguments, **options):
     """Call a step of a job with small trees."""
     with pytest.MonkeyPatch.context() as patch:
         use_quick_trees(patch)

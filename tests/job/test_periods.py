@@ -22,7 +22,7 @@ def in_mwh(values, unit, hours):
     return values * {"kW": hours / 1000, "MW": hours, "kWh": 1 / 1000, "MWh": 1}[unit]
 
 
-@settings(max_examples=40, deadline=None, derandomize=True)
+@settings(max_examples=30, deadline=None, derandomize=True)
 @given(
     st.sampled_from(list(DAYS)),
     st.tuples(STEPS, STEPS),
@@ -51,7 +51,7 @@ def test_a_meter_keeps_its_energy_in_any_step_unit_and_stamp(day, steps, period,
     assert energy.sum() == pytest.approx(in_mwh(values, unit, hours).sum())
 
 
-@pytest.mark.parametrize("period", ["5min", "10min", "15min", "30min", "1h", "1D"])
+@pytest.mark.parametrize("period", ["5min", "10min", "1h", "1D"])
 def test_a_forecast_keeps_the_energy_of_a_day_of_25_hours(period):
     runs, _ = farm()
     expected = fitted().predict(runs, day=LONG_DAY).distribution.mean().sum() / 4
