@@ -10,18 +10,17 @@ from typing import Self
 
 import numpy as np
 from scipy.special import ndtri, softmax
-from scipy.stats import norm
 
 from skprob._data.validation import DECILES, FloatArray
+from skprob._kernels.drift import CEILING_POWER, Filters
 from skprob._online.journal import DAY
 from skprob._runtime.pickling import VersionedPickle
 
 # The normal scores at which a row's forecast is noted.
 SCORES = np.linspace(-3, 3, 25)
-_STEP = SCORES[1] - SCORES[0]
 _DECILES = np.array(DECILES)
 _DECILE_SCORES = ndtri(_DECILES)
-_DECILE_DENSITIES = norm.pdf(_DECILE_SCORES)
+_DECILE_DENSITIES = np.exp(-(_DECILE_SCORES**2) / 2) / np.sqrt(2 * np.pi)
 
 # A row for each filter. The first five columns are how far things move in a day: the whole farm,
 # the ceiling alone, the level alone, the shift, the spread. Then the share of a change that
@@ -46,8 +45,6 @@ _FIRST_DOUBT = np.multiply.outer(_FILTERS[:, 6], np.diag([0.03, 0.02, 0.1, 0.3])
 _LEAST, _MOST = np.array([-4, -1.5, -1, -0.7]), np.array([3, 1, 1, 1.2])
 _LONGEST_STEP = 0.7
 
-# The ceiling acts on power to this exponent, so it leaves light and middling wind alone.
-_CEILING_POWER = 6
 # Errors last, so this many hours tell as much as one independent measurement.
 CASE_HOURS = 12.0
 # The variance of the slope of the pinball loss, added up over the deciles.
@@ -58,6 +55,25 @@ _TIE = 1e-3
 _JUDGED_DAYS = 90
 _STRICTNESS = 0.7
 _SHOWN_DAYS = 5 * 366
+
+_KERNEL = Filters(
+    scores=SCORES,
+    levels=_DECILES,
+    level_scores=_DECILE_SCORES,
+    densities=_DECILE_DENSITIES,
+    log_trust=np.log(_FILTERS[:, 7]),
+    least=_LEAST,
+    most=_MOST,
+    kept=_KEPT,
+    noise=_NOISE,
+    longest_step=_LONGEST_STEP,
+    case_variance=CASE_HOURS * _SLOPE_VARIANCE,
+    least_spread=_LEAST_SPREAD,
+    tie=_TIE,
+    judged_days=_JUDGED_DAYS,
+    strictness=_STRICTNESS,
+    day_hours=DAY,
+)
 
 
 def moved(shares: FloatArray, state: FloatArray) -> FloatArray:
@@ -76,7 +92,8 @@ def source_scores(scores: FloatArray, state: FloatArray) -> FloatArray:
 
 
 def _nearness(shares: FloatArray) -> FloatArray:
-    return np.clip(shares, 0, 1) ** _CEILING_POWER
+    # A high power, so that the ceiling leaves light and middling wind alone.
+    return np.clip(shares, 0, 1) ** CEILING_POWER
 
 
 def _ceiling(shares: FloatArray, state: FloatArray) -> FloatArray:
@@ -116,21 +133,34 @@ class Drift(VersionedPickle):
 
         Rows from before the last day that was learned are too old to matter.
         """
-        drift = copy(self)
         days, starts = np.unique(hours // DAY, return_index=True)
-        last = self.days[-1] if len(self.days) else -np.inf
-        track = dict(zip(self.days[-2:], self.track[-2:], strict=True))
-        for day, start, stop in zip(days, starts, [*starts[1:], len(y)], strict=False):
-            if day < last:
-                continue
-            rows = slice(start, stop)
-            news = quantiles[rows] / self.top, y[rows] / self.top, weights[rows]
-            if day > last:
-                drift._begin_day(day - last if np.isfinite(last) else 1, *news)
-            drift._correct(*news)
-            track[day], last = drift.state, day
-        drift.days = np.append(self.days[:-2], list(track))
-        drift.track = np.vstack([self.track[:-2], *track.values()])
+        last = self.days[-1] if len(self.days) else days[:1].sum() - 1
+        days, starts = days[days >= last], starts[days >= last]
+        drift = copy(self)
+        arrays = self.states, self.earlier_states, self.doubts, self.regrets, self.losses
+        drift.states, drift.earlier_states, drift.doubts, drift.regrets, drift.losses = (
+            array.copy() for array in arrays
+        )
+        recent = np.array([self.recent_loss, self.recent_hours])
+        track = _KERNEL.follow(
+            np.append(starts, len(y)),
+            np.diff(days, prepend=last).astype(float),
+            np.ascontiguousarray(quantiles / self.top, dtype=float),
+            np.ascontiguousarray(y / self.top, dtype=float),
+            np.ascontiguousarray(weights, dtype=float),
+            self.bounds,
+            self.top,
+            drift.states,
+            drift.earlier_states,
+            drift.doubts,
+            drift.regrets,
+            recent,
+            drift.losses,
+        )
+        drift.recent_loss, drift.recent_hours = recent.tolist()
+        before = self.days < (days[0] if len(days) else np.inf)
+        drift.days = np.append(self.days[before], days)
+        drift.track = np.vstack([self.track[before], track])
         return drift
 
     def widened(self, factor: float) -> Self:
@@ -152,66 +182,3 @@ class Drift(VersionedPickle):
 
     def _trust(self) -> FloatArray:
         return softmax(np.log(_FILTERS[:, 7]) - _STRICTNESS * self.regrets)
-
-    def _begin_day(
-        self, elapsed: float, quantiles: FloatArray, y: FloatArray, weights: FloatArray
-    ) -> None:
-        """Judge the filters on what they knew for a day-ahead bid, and let time pass."""
-        known = self.earlier_states if elapsed == 1 else self.states
-        tried = np.vstack([known, np.zeros(4), self._trust() @ known])[:, np.newaxis]
-        forecast = np.clip(moved(_read(quantiles, tried)[0], tried), *self.bounds)
-        errors = y[:, np.newaxis, np.newaxis] - forecast
-        losses = weights @ (errors * (_DECILES - (errors < 0))).mean(axis=2)
-        memory = 1 - 1 / _JUDGED_DAYS
-        self.recent_loss = memory * self.recent_loss + losses[-1]
-        self.recent_hours = memory * self.recent_hours + weights.sum()
-        usual = DAY * max(self.recent_loss / self.recent_hours, _TIE / 10)
-        self.regrets = memory * self.regrets + (losses[:-2] - losses[-1]) / usual
-        self.losses = self.losses + losses[-2:] * self.top
-
-        kept = _KEPT**elapsed
-        self.earlier_states, self.states = self.states, self.states * kept
-        self.doubts = self.doubts * kept[:, :, np.newaxis] * kept[:, np.newaxis]
-        self.doubts = self.doubts + _NOISE * min(elapsed, _JUDGED_DAYS)
-
-    def _correct(self, quantiles: FloatArray, y: FloatArray, weights: FloatArray) -> None:
-        """One Newton step on the pinball loss of the deciles, held back by each filter's doubt."""
-        state, y = self.states[:, np.newaxis], y[:, np.newaxis, np.newaxis]
-        shares, slope = _read(quantiles, state)
-        free, ceiling = shares * gain(shares, state), _ceiling(shares, state)
-        forecast, is_capped = np.minimum(free, ceiling), free > ceiling
-        nearness, level, spread = _nearness(shares), np.exp(state[..., 0]), np.exp(state[..., 3])
-        bend = np.maximum(1 + state[..., 1] * _CEILING_POWER * nearness * (shares < 1), 0)
-        slope = slope * gain(shares, state) * bend * ~is_capped
-        by_ceiling = forecast * np.where(is_capped, 1, nearness)
-        effects = np.stack([forecast, by_ceiling, slope, slope * spread * _DECILE_SCORES], axis=-1)
-
-        errors = y - forecast
-        density = _DECILE_DENSITIES / np.hypot(slope * spread, _LEAST_SPREAD * level)
-        weight = density * (weights / CASE_HOURS / _SLOPE_VARIANCE)[:, np.newaxis, np.newaxis]
-        pull = _DECILES - 0.5 + 0.5 * np.clip(errors / (_TIE * level), -1, 1)
-        # Where forecast and measurement both lie on a bound, nothing is to be learned.
-        lower, upper = self.bounds
-        pull *= (np.maximum(forecast, y) > lower) & (np.minimum(forecast, y) < upper - _TIE)
-        # Far from the measurement the loss is straight, which lets a filter take a jump at once.
-        curvature = weight * density / np.maximum(density * np.abs(errors) / 2, 1)
-
-        flat = effects.transpose(1, 3, 0, 2).reshape(len(_FILTERS), 4, -1)
-        pulls, curves = (
-            part.transpose(1, 0, 2).reshape(len(_FILTERS), -1, 1)
-            for part in (weight * pull, curvature)
-        )
-        information = flat @ (flat.transpose(0, 2, 1) * curves)
-        doubts = np.linalg.solve(np.eye(4) + self.doubts @ information, self.doubts)
-        self.doubts = (doubts + doubts.transpose(0, 2, 1)) / 2
-        step = np.clip((self.doubts @ flat @ pulls)[..., 0], -_LONGEST_STEP, _LONGEST_STEP)
-        self.states = np.clip(self.states + step, _LEAST, _MOST)
-
-
-def _read(quantiles: FloatArray, state: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """``(rows, filters, deciles)``: the forecasts' values, and their rise for one normal score."""
-    place = (source_scores(_DECILE_SCORES, state) - SCORES[0]) / _STEP
-    place = np.clip(place, 1, len(SCORES) - 2 - 1e-9)
-    below = place.astype(int)
-    values = quantiles[:, below] + (place - below) * np.diff(quantiles)[:, below]
-    return values, (quantiles[:, below + 2] - quantiles[:, below - 1]) / (3 * _STEP)
