@@ -29,11 +29,19 @@ _PATTERNS = {
 }
 _DERIVED = re.compile(
     r"(^|_)(sin|cos|std|stddev|sd|deviation|var|variance|spread|min|minimum|max|maximum|gusts?|"
-    r"error|bias|diff|change|anomaly|squared?|cubed?|log|lag|lead|before|after|sector|bin)\d*(_|$)"
+    r"error|bias|diff|change|anomaly|squared?|cubed?|log|lag|lead|before|after|sector|bin|"
+    r"percentile|quantile|probability|threshold|range|statistic)\d*(_|$)"
 )
 _UNIT = re.compile(r"\[.*?\]|\(.*?\)|(?<![a-z])(m/s|km/h|m_s|ms|mps|deg|degrees)$")
-_METRES = re.compile(r"(?<![a-z\d])(\d+)[ _]?m(?:(?=aboveground)|(?![a-z/]))")
-_JOINED_METRES = re.compile(r"(?<=[a-z])(\d+)m(?![a-z/\d])")
+_METRES = re.compile(r"(?<![a-z\d])(?<!\d\.)(\d+(?:\.\d+)?)[ _]?m(?:(?=aboveground)|(?![a-z/]))")
+_JOINED_METRES = re.compile(r"(?<=[a-z])(\d+(?:\.\d+)?)m(?![a-z/\d])")
+# 78,5m; 78p5m; wgrib2's 78D5m; and, straight after the name of a wind, 78_5m.
+_DECIMAL_MARK = re.compile(
+    r"(?<=\d)[,pD](?=\d\d?[ _]?m)|(?P<whole>(?i:speed|direction|(?<![a-z])(ws|wd|u|v))_?\d{2,3})"
+    r"_(?=\dm)"
+)
+_BARE_DECIMALS = re.compile(r"(?P<whole>\D*\d{2,3})\.\d\d?")
+PREVIOUS_DAY = re.compile(r"_previous_day(\d+)")
 _LEVEL_WORDS = re.compile(r"_(at|above_?ground|agl)(?=_|$)")
 _WIND_LIKE = re.compile(
     r"^wind_?\d\d+$|[vw]ind.*(vel|geschw|richt|hastig|snelh|retning|mag)|"
@@ -95,7 +103,7 @@ def read_column(table: pd.DataFrame, column: str, role: str) -> NDArray:
 
 def parse_name(column: str, others: Container[str] = ()) -> tuple[str, str, float | None] | None:
     """Return the role, source and height that a column's name states, if it names a wind."""
-    text, height = _plain_words(column)
+    text, height = _plain_words(with_decimal_point(column, others))
     if _DERIVED.search(text):
         return None
     if height is not None:
@@ -111,6 +119,35 @@ def parse_name(column: str, others: Container[str] = ()) -> tuple[str, str, floa
             rest = [text[: found.start()], other or "", number, text[found.end() :]]
             return role, "_".join(filter(None, (part.strip("_") for part in rest))), height
     return None
+
+
+def with_decimal_point(column: str, others: Container[str] = ()) -> str:
+    """A name in which any height with decimals is written like ``78.5m``."""
+    # pandas calls a second u100 "u100.1".
+    if bare := _BARE_DECIMALS.fullmatch(column):
+        return column.replace(".", "_") if bare["whole"] in others else f"{column}m"
+    return _DECIMAL_MARK.sub(lambda found: f"{found['whole'] or ''}.", column)
+
+
+def as_fitted(columns: Iterable[Any], fitted: Iterable[Any]) -> dict[str, str]:
+    """The name under which a model knows each column that `read_weather` once named otherwise."""
+    given, known = (
+        {name for name in names if isinstance(name, str)} for names in (columns, fitted)
+    )
+    lacking = {}
+    for name in sorted(known - given, reverse=True):  # Of previous runs, the latest is kept.
+        live = PREVIOUS_DAY.sub("", name)
+        lacking[re.sub(r"WIND_(\d+)maboveground", r"wind_speed_\1m", live)] = name
+    renamed = {}
+    for column in sorted(given - known):
+        spellings = [column]
+        if found := re.search(r"(\d+\.\d+)m$", column):
+            # Decimals were rounded away, or their point was dropped.
+            start, heights = column[: found.start()], (round(float(found[1])), found[1])
+            spellings += [f"{start}{str(height).replace('.', '')}m" for height in heights]
+        if former := next((name for name in spellings if name in lacking), None):
+            renamed[column] = lacking.pop(former)
+    return renamed
 
 
 def _plain_words(column: str) -> tuple[str, float | None]:

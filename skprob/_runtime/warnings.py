@@ -42,6 +42,11 @@ def warn(cause: str, message: str) -> None:
         warnings.warn(message, ForecastWarning, stacklevel=users_level())
 
 
+def is_held() -> bool:
+    """Whether warnings are being collected by cause, as they are in a job."""
+    return _held.get() is not None
+
+
 def doubts(held: dict[str, str]) -> dict[str, str]:
     """The warnings without the `REMARKS`."""
     return {cause: text for cause, text in held.items() if cause.partition(": ")[0] not in REMARKS}

@@ -79,7 +79,7 @@ def _choose(archive: zipfile.ZipFile, member: str | None) -> list[zipfile.ZipInf
     only = list(files) if len(files) == 1 else tables
     if member is None:
         names = only
-    elif not (names := _matching(list(files), member)) and len(files) == 1:
+    elif not (names := matching(list(files), member)) and len(files) == 1:
         names = [name for name in files if name.lower().endswith(".zip")]
     if len(names) == 1 or (names and member and set(member) & set("*?")):
         return [files[name] for name in sorted(names)]
@@ -92,7 +92,8 @@ def _choose(archive: zipfile.ZipFile, member: str | None) -> list[zipfile.ZipInf
     raise TableError(statement, *(("member", name) for name in (names or tables)[:3]))
 
 
-def _matching(names: list[str], member: str) -> list[str]:
+def matching(names: list[str], member: str) -> list[str]:
+    """The names that are `member`, or fit it as a pattern, with or without their folders."""
     if member in names:
         return [member]
     pattern = member.lower().replace("[", "[[]")

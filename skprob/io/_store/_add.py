@@ -19,7 +19,7 @@ from skprob.io._store._parts import PartWriter
 from skprob.io._store._recipe import adopt_options, adopt_sites, plain_options, request_of
 from skprob.io._store._spill import Spill
 from skprob.io._store_layout import Manifest, Store
-from skprob.io._weather._files import list_sources
+from skprob.io._weather._listing import list_sources
 from skprob.io._weather._request import Reading, RequestError
 from skprob.io._weather._stored import read_part, stored_label, to_frame
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from skprob._runtime.problems import listing, quote, warn
 from skprob.io._weather._keys import KEYS
@@ -29,24 +30,35 @@ def merge_rows(
         return table
     groups = table.groupby(keys, sort=False, dropna=False, observed=True)
     if not first_wins:
-        values, first = table.drop(columns=keys), groups.transform("first")
-        differs = ~np.isclose(values, first, rtol=1e-4, atol=1e-3) & values.notna().to_numpy()
-        if differs.any():
+        values = table.drop(columns=keys)
+        if (differs := differences(values, groups.transform("first"))).any():
             row, column = np.argwhere(differs)[0]
             same = (groups.ngroup() == groups.ngroup()[row]) & values.iloc[:, column].notna()
             files = list(dict.fromkeys(names[i] for i in origin[same])) if names else []
-            raise _clash(table.loc[row, keys], values.columns[column], files)
+            raise clash(table.loc[row, keys], values.columns[column], files)
     return groups.first().reset_index()
 
 
-def _check_alike(tables: Sequence[pd.DataFrame], names: Sequence[str]) -> None:
-    traits = {
-        "issue times": ["issue_time" in table for table in tables],
-        "names of sites": ["site" in table for table in tables],
-        "names of weather models": ["model" in table for table in tables],
-        "a time zone": [table["time"].dt.tz is not None for table in tables],
+def differences(values: pd.DataFrame, others: pd.DataFrame) -> NDArray[np.bool_]:
+    """Where both have a value, and these differ by more than packing explains."""
+    ours, theirs = values.to_numpy(float), others.to_numpy(float)
+    return ~(np.isclose(ours, theirs, rtol=1e-4, atol=1e-3) | np.isnan(ours) | np.isnan(theirs))
+
+
+def traits_of(table: pd.DataFrame) -> dict[str, bool]:
+    """What tables must all have, or all lack, to be joined."""
+    return {
+        "issue times": "issue_time" in table,
+        "names of sites": "site" in table,
+        "names of weather models": "model" in table,
+        "a time zone": table["time"].dt.tz is not None,
     }
-    for trait, has in traits.items():
+
+
+def _check_alike(tables: Sequence[pd.DataFrame], names: Sequence[str]) -> None:
+    traits = [traits_of(table) for table in tables]
+    for trait in traits[0]:
+        has = [each[trait] for each in traits]
         if len(set(has)) > 1:
             one, other = (repr(names[has.index(b)]) if names else "a part" for b in (True, False))
             settings = [("timezone", "UTC")] if trait == "a time zone" else []
@@ -55,7 +67,8 @@ def _check_alike(tables: Sequence[pd.DataFrame], names: Sequence[str]) -> None:
             )
 
 
-def _clash(key: pd.Series, variable: str, files: list[str]) -> RequestError:
+def clash(key: pd.Series, variable: str, files: list[str]) -> RequestError:
+    """The error for two values of a variable in the row with this `key`."""
     where = f" in {' and '.join(map(repr, files[:2]))}" if files else ""
     statement = (
         f"There are different values of {quote(variable)} for {key['time']}{where}. Weather models "

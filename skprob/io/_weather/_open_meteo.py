@@ -2,17 +2,25 @@
 
 import io
 import json
+import math
 import re
+from collections.abc import Hashable
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
 
+from skprob._data.sites import EARTH_RADIUS
+from skprob._data.winds import PREVIOUS_DAY
 from skprob._runtime.problems import TableError, listing
-from skprob.io._weather._request import Reading
+from skprob.io._weather._grids import REACH_KM, extent, unit_vectors
+from skprob.io._weather._request import Reading, Request, RequestError
 
 _BLOCKS = ("minutely_15", "hourly", "current", "current_weather")
 _MEMBER = re.compile(r"_member(\d+)")
-_DAYS_BEFORE = re.compile(r"_previous_day(\d+)")
+_CLEARLY_NEARER = 1.5
 _HEADER = re.compile(r"(?P<name>.*?)( \((?P<unit>[^()]*)\))?")
 
 
@@ -72,6 +80,13 @@ def _utc(times: pd.Series, place: dict[str, Any]) -> pd.Series:
     return pd.to_datetime(times, format="ISO8601", utc=True) - offset
 
 
+def _on_the_hour(times: pd.Series, place: dict[str, Any]) -> pd.Series:
+    """At an offset such as 5:30, the server labels whole hours of UTC with whole local hours."""
+    cut_off = pd.Timedelta(seconds=math.fmod(place.get("utc_offset_seconds", 0), 3600))
+    read = times + cut_off
+    return read if (read.dt.minute == 0).all() else times
+
+
 def _read_place(place: dict[str, Any], reading: Reading) -> pd.DataFrame:
     if place.get("error"):
         raise TableError(f"It holds Open-Meteo's refusal of a request: {place.get('reason')!r}.")
@@ -92,6 +107,8 @@ def _read_place(place: dict[str, Any], reading: Reading) -> pd.DataFrame:
     given = place[block]
     values = pd.DataFrame(given if isinstance(given["time"], list) else [given])
     times = _utc(values.pop("time"), place)
+    if block == "hourly":
+        times = _on_the_hour(times, place)
     values = values.drop(columns=["interval", "sunrise", "sunset"], errors="ignore")
     table = _stack(values, times, place.get(f"{block}_units", {}))
     return table.assign(
@@ -103,8 +120,8 @@ def _stack(values: pd.DataFrame, times: pd.Series, units: dict[str, str]) -> pd.
     """Move members and earlier runs out of the columns' names, and into rows."""
     groups: dict[tuple[int, int], dict[str, pd.Series]] = {}
     for name, column in values.items():
-        member, days = (int(m[1]) if (m := p.search(name)) else 0 for p in (_MEMBER, _DAYS_BEFORE))
-        header = _DAYS_BEFORE.sub("", _MEMBER.sub("", name))
+        member, days = (int(m[1]) if (m := p.search(name)) else 0 for p in (_MEMBER, PREVIOUS_DAY))
+        header = PREVIOUS_DAY.sub("", _MEMBER.sub("", name))
         # Unless another is asked for, the unit of wind is km/h.
         unit = units.get(name) or ("km/h" if re.match("wind_?(speed|gusts)", name) else "")
         if column.notna().any():
@@ -118,3 +135,44 @@ def _stack(values: pd.DataFrame, times: pd.Series, units: dict[str, str]) -> pd.
         for (member, days), columns in groups.items()
     )
     return table if table["lead_hours"].any() else table.drop(columns="lead_hours")
+
+
+def match_cells(cells: pd.DataFrame, request: Request, reading: Reading) -> dict[Hashable, int]:
+    """Which block of an answer was asked for each site.
+
+    The server chooses a cell on land at a similar elevation, which may lie nearer to a neighbour.
+    So where there are as many blocks as sites, each site gets a block of its own.
+    """
+    assert request.places is not None
+    if request.method != "nearest" and len(cells.drop_duplicates()) > 1:
+        raise RequestError("The places of a table are not interpolated.", ("method", "nearest"))
+    names, places, held = (
+        request.places.index,
+        request.places.to_numpy(float),
+        cells.to_numpy(float),
+    )
+    reading.extents.append(extent(*held.T))
+    km = EARTH_RADIUS * cdist(unit_vectors(*places.T), unit_vectors(*held.T))
+    sites, chosen = np.arange(len(names)), km.argmin(axis=1)
+    # A block of a cell that is nearly as near may be the one that was asked for.
+    is_rival = (km > km.min(axis=1, keepdims=True)) & (
+        km < _CLEARLY_NEARER * km[sites, chosen, None]
+    )
+    is_unsure = is_rival.any(axis=1)
+    if len(names) == len(cells):
+        # Of blocks with the same cell, the order decides.
+        paired = linear_sum_assignment(km**2 + 1e-6 * abs(sites[:, None] - sites))[1]
+        if km[sites, paired].max() <= REACH_KM:
+            is_moved = km[sites, paired] != km.diagonal()
+            could_be_in_order = km.diagonal().max() < _CLEARLY_NEARER * km[sites, paired].max()
+            chosen, is_unsure = paired, is_moved & could_be_in_order
+    distances = km[sites, chosen]
+    near = distances <= REACH_KM
+    if (is_unsure & near).any():
+        statement = (
+            f"It is unclear which of its places was asked for {listing(names[is_unsure & near])}, "
+            "so the nearer was taken. Give all the sites of the request, in its order."
+        )
+        reading.doubts.append((statement, ()))
+    reading.distances = dict(zip(names[near], distances[near], strict=True))
+    return dict(zip(names[near], chosen[near], strict=True))

@@ -13,11 +13,12 @@ from skprob._runtime import warnings as _warnings
 from skprob._runtime.parallel import run_tasks
 from skprob._runtime.problems import TableError, listing, warn
 from skprob.io._read import read_table
-from skprob.io._weather._files import list_sources
 from skprob.io._weather._join import TURN, merge_rows, turn_to_north
 from skprob.io._weather._keys import KEYS
+from skprob.io._weather._listing import list_sources
 from skprob.io._weather._needed import read_needed
-from skprob.io._weather._request import METHODS, Reading, Request, RequestError, read_sites
+from skprob.io._weather._request import METHODS, Reading, Request, read_sites
+from skprob.io._weather._screening import screen
 from skprob.io._weather._window import make_window
 from skprob.io._zones import get_zone
 
@@ -40,8 +41,9 @@ def read_weather(
 ) -> pd.DataFrame:
     """Read weather forecasts at your sites, from the files that weather services deliver.
 
-    It reads NetCDF and GRIB 1 and 2, which need the ``weather`` extra; Open-Meteo's JSON and
-    CSV; and any table that :func:`read_table` reads. The format is found from the content.
+    It reads NetCDF, Zarr and GRIB 1 and 2, also zipped, which need the ``weather`` extra;
+    Open-Meteo's JSON and CSV; THREDDS's CSV; and any table that :func:`read_table` reads. The
+    format is found from the content.
     Nothing is downloaded, and nothing is written beside the files. See the
     :doc:`guide </weather-files>`.
 
@@ -76,8 +78,8 @@ def read_weather(
         them; or the 8 latest, if none reaches that far. Of weather without issue times, read the
         rows within 4 days. Times that state no zone are in `timezone`, or else in UTC.
     broken : {"raise", "warn"}, default="raise"
-        With ``"warn"``, a file that cannot be read is left out and named in a warning, so that
-        one bad download does not stop a daily job.
+        With ``"warn"``, a file that cannot be read, lacks the sites or contradicts an older one
+        is left out and named in a warning, so that one bad download does not stop a daily job.
     n_jobs : int, optional
         How many files to read at once.
     verbose : bool, default=False
@@ -138,31 +140,18 @@ def read_weather(
     run = partial(run_tasks, n_jobs=n_jobs, verbose=verbose, label="Files")
     window = make_window(start, end, zone)
     results, request = read_needed(list_sources(source), request, window, run, broken == "warn")
-    for result in results:
-        if isinstance(result, RequestError if broken == "warn" else TableError):
-            raise result
-    readings = _sound_readings(results)
+    readings = screen(results, request, broken == "warn")
     _check_found(readings, request)
     _pass_on_doubts(readings)
     filled = [reading for reading in readings if len(reading.table)]
     table = merge_rows([r.table for r in filled], [r.name for r in filled])
-    table = _tidy(turn_to_north(table), request, all(r.is_analysis for r in filled))
+    table = _tidy(turn_to_north(table), all(r.is_analysis for r in filled))
+    _check_masked(table, request, broken == "warn")
     if "issue_time" not in table and issue_time is None:
         _warn_of_hindsight(table["time"])
     for name in table.select_dtypes("datetimetz") if zone else ():
         table[name] = table[name].dt.tz_convert(zone)
     return table if name_sites else table.drop(columns="site")
-
-
-def _sound_readings(results: list[Reading | TableError]) -> list[Reading]:
-    readings = [result for result in results if isinstance(result, Reading)]
-    broken = [result for result in results if isinstance(result, TableError)]
-    if not readings:
-        raise broken[0]
-    if broken:
-        causes = " ".join(error.statement.rstrip(".") + "." for error in broken[:5])
-        warn(f"{len(broken)} of {len(results)} files were left out. {causes}")
-    return readings
 
 
 def _check_found(readings: list[Reading], request: Request) -> None:
@@ -208,15 +197,20 @@ def _pass_on_doubts(readings: list[Reading]) -> None:
     for statement, names in files.items():
         others = f" and {len(names) - 1} more" if len(names) > 1 else ""
         warn(f"{names[0]}{others}: {statement}", *settings[statement])
+    is_windless = not any(reading.winds for reading in readings)
+    for reading in readings if is_windless else ():
+        if aloft := [wind for wind, may_be_low in reading.lost_winds.items() if not may_be_low]:
+            warn(
+                f"{reading.name} has no wind near the ground, and {', '.join(aloft[:4])} was left "
+                "out. Choose what to read with variables."
+            )
+            break
 
 
-def _tidy(table: pd.DataFrame, request: Request, is_analysis: bool) -> pd.DataFrame:
+def _tidy(table: pd.DataFrame, is_analysis: bool) -> pd.DataFrame:
     weather = [name for name in table if name not in KEYS and not name.startswith(TURN)]
     weather = [name for name in weather if table[name].notna().any()]
     table = table.dropna(subset=["time"]).dropna(subset=weather, how="all")
-    asked = () if request.sites is None else request.sites.index
-    if empty := [name for name in asked if not (table["site"] == name).any()]:
-        raise TableError(f"All values at {listing(empty)} are missing. Is the point masked?")
     if "member" in table and table["member"].nunique() == 1:
         table = table.drop(columns="member")
     elif "member" in table and table["member"].dtype.kind == "f":
@@ -228,6 +222,17 @@ def _tidy(table: pd.DataFrame, request: Request, is_analysis: bool) -> pd.DataFr
             table = table.drop(columns=["issue_time", "lead_hours"])
     keys = [name for name in (*KEYS[:-1], "lead_hours", "time") if name in table]
     return table.sort_values(keys, ignore_index=True)[keys + weather]
+
+
+def _check_masked(table: pd.DataFrame, request: Request, lenient: bool) -> None:
+    if request.sites is None:
+        return
+    asked = request.sites.index
+    if len(empty := asked[~asked.isin(table["site"].unique())]):
+        statement = f"All values at {listing(empty)} are missing. Is the point masked?"
+        if not lenient or table.empty:
+            raise TableError(statement)
+        _warnings.warn("absent site", statement)
 
 
 def _warn_of_hindsight(times: pd.Series) -> None:

@@ -50,6 +50,12 @@ class Reading:
     extents: list[str] = field(default_factory=list)
     offered: list[str] = field(default_factory=list)
     doubts: list[tuple[str, tuple]] = field(default_factory=list)
+    winds: list[str] = field(default_factory=list)  # The columns that a dataset has as winds.
+    # Winds that were left out, and whether that matters even if others were read.
+    lost_winds: dict[str, bool] = field(default_factory=dict)
+    # For a file of single places, the km from each site. Another file may be nearer.
+    distances: dict[Hashable, float] = field(default_factory=dict)
+    changed: float = 0.0  # When the file was last written.
     is_analysis: bool = False
     misses_sites: bool = False
 

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skprob import ForecastWarning
-from skprob.io import TableError, read_weather
+from skprob.io import TableError, TableWarning, read_weather
 from skprob.preprocessing import align_runs
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -105,3 +105,54 @@ def test_several_places_in_csv(read):
 def test_an_answer_without_hours_says_what_it_holds(read, content, said):
     with pytest.raises(TableError, match=said):
         read(content)
+
+
+@pytest.mark.parametrize(
+    ("offset", "label", "expected"),
+    [
+        (5.5, "12:00", "07:00"),
+        (5.75, "12:00", "07:00"),
+        (-3.5, "12:00", "15:00"),
+        (5.5, "12:30", "07:00"),
+    ],
+)
+def test_hours_in_a_zone_with_a_broken_offset(read, offset, label, expected):
+    answer = place(time=[f"2024-07-01T{label}"], wind_speed_100m=[36])
+    answer["utc_offset_seconds"] = int(3600 * offset)
+    assert read(answer)["time"].item() == pd.Timestamp(f"2024-07-01 {expected}Z")
+
+
+RIDGE, VALLEY = place(47.125, wind_speed_100m=[72, 72]), place(47.0, wind_speed_100m=[18, 18])
+FARMS = {"ridge": (47.055, 13.4), "valley": (47.005, 13.4)}
+
+
+def speeds(table):
+    return table.groupby("site")["wind_speed_100m"].mean().to_dict()
+
+
+def test_each_site_gets_the_cell_that_was_asked_for(read):
+    assert speeds(read([RIDGE, VALLEY], sites=FARMS)) == {"ridge": 20, "valley": 5}
+    same_cell = [RIDGE | {"latitude": 47.0}, VALLEY]
+    assert speeds(read(same_cell, sites=FARMS)) == {"ridge": 20, "valley": 5}
+    far = {"south": (48.1, 13.4), "valley": FARMS["valley"]}
+    assert speeds(read([VALLEY, place(48.1)], sites=far)) == {"south": 7.5, "valley": 5}
+    with pytest.warns(TableWarning, match="asked for 'ridge'"):
+        read([RIDGE, VALLEY], sites={"ridge": FARMS["ridge"]})
+
+
+def test_an_answer_for_each_of_two_neighbours(tmp_path):
+    for name, answer in {"ridge": RIDGE, "valley": VALLEY}.items():
+        (tmp_path / f"{name}_20240701.json").write_text(json.dumps(answer))
+    assert speeds(read_weather(tmp_path, sites=FARMS, issue_time=False)) == {
+        "ridge": 20,
+        "valley": 5,
+    }
+
+
+def test_previous_runs_in_a_plain_table_have_the_live_names():
+    times = pd.DatetimeIndex(TIMES, tz="UTC")
+    table = pd.DataFrame({(name := "wind_speed_100m_previous_day1"): 1.0}, times)
+    assert list(read_weather(table, issue_time=False)) == ["time", "wind_speed_100m"]
+    assert list(read_weather(table, issue_time=False, variables=name)) == ["time", name]
+    runs = read_weather(table.assign(wind_speed_100m=0.0, wind_speed_100m_previous_day2=2.0))
+    assert list(runs["lead_hours"]) == list(24 * runs["wind_speed_100m"]) == [48, 48, 24, 24, 0, 0]

@@ -112,6 +112,7 @@ def test_open_meteo(files):
 )
 def test_archives_align_as_they_do_from_pandas(data_folder, tmp_path, name, key, option):
     raw = pd.read_csv(data_folder / name / "forecasts.csv.gz", nrows=6000)
+    raw = raw[raw["issue_time"] != raw["issue_time"].iloc[-1]]  # That run is cut short.
     raw.to_csv(tmp_path / "runs.csv", index=False)
     runs = read_weather(tmp_path / "runs.csv")
     assert list(runs) == list(raw)

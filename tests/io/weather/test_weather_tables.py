@@ -85,3 +85,31 @@ def test_no_files(tmp_path):
     for source in (tmp_path, tmp_path / "*.nc"):
         with pytest.raises(FileNotFoundError, match="No weather file"):
             read_weather(source)
+
+
+def test_a_table_in_the_hour_that_the_clocks_repeat():
+    times = pd.date_range("2023-10-29", periods=5, freq="h", tz="Europe/Berlin")
+    assert list(read_weather(pd.DataFrame({"u100": 1.0}, times), issue_time=False)["time"]) == [
+        *times
+    ]
+
+
+def test_a_point_from_thredds_at_two_heights(tmp_path):
+    header = (
+        'time,alt[unit="m"],station,latitude[unit="degrees_north"],longitude[unit="degrees_east"],'
+        'u-component_of_wind_height_above_ground[unit="knots"]'
+    )
+    rows = [
+        f"2024-03-01T0{hour}:00:00Z,{height},GridPointRequestedAt[54.000N_8.000E],54.0,8.0,{height}"
+        for hour in (0, 3)
+        for height in (10.0, 100.0)
+    ]
+    (path := tmp_path / "point.csv").write_text("\n".join([header, *rows]) + "\n")
+    for source in (path, pd.read_csv(path)):
+        table = read_weather(source, sites=(54, 8), issue_time=False)
+        assert table.iloc[:, 1:].round(2).to_dict("list") == {
+            "u10": [5.14] * 2,
+            "u100": [51.44] * 2,
+        }
+    with pytest.raises(TableError, match="outside"):
+        read_weather(path, sites=(50, 8))
