@@ -13,6 +13,7 @@ The equations of Gensler (2019), chapter 4, are in these modules:
 """
 
 from skprob.ensemble._csge import CSGERegressor
+from skprob.ensemble._gate import Gate as Gate
 from skprob.ensemble._pcsge import PCSGE
 from skprob.ensemble._soft_gate import soft_gate
 

@@ -1,7 +1,6 @@
 """Which rows lack input that the training rows had, and what it might have been."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,18 +21,16 @@ _RIDGE = 1e-3
 class MissingInput(VersionedPickle):
     """The mean and covariance of the features that are normally there.
 
-    `wind_features` is the fitted transformer that made `features`. Unless the forecaster
-    `takes_gaps`, every numeric feature counts as normally there.
+    A row that lacks all the `speeds` has no weather. Unless the forecaster `takes_gaps`, every
+    numeric feature counts as normally there.
     """
 
     def __init__(
-        self, features: Table, wind_features: Any, measured: NDArray[np.bool_], takes_gaps: bool
+        self, features: Table, speeds: list[bool], measured: NDArray[np.bool_], takes_gaps: bool
     ) -> None:
         frame = pd.DataFrame(features)
         self.numeric = np.flatnonzero([dtype.kind in "biuf" for dtype in frame.dtypes])
-        names = wind_features.get_feature_names_out()[self.numeric]
-        speeds = {f"wind_speed_{wind}".rstrip("_") for wind in wind_features.winds_}
-        self.is_speed = np.array([name in speeds for name in names], dtype=bool)
+        self.is_speed = np.array(speeds, dtype=bool)[self.numeric]
         values = self._values(features)
         values = values[measured & ~self._is_blind(values)]
         gaps = np.isnan(values).sum(axis=0)
@@ -105,7 +102,9 @@ class MissingInput(VersionedPickle):
         return known @ slopes, (draws * np.sqrt(variances.clip(0))) @ axes.T
 
     def _values(self, features: Table) -> FloatArray:
-        return as_floats(pd.DataFrame(features).iloc[:, self.numeric], "X")
+        if len(self.numeric) < features.shape[1]:
+            features = pd.DataFrame(features).iloc[:, self.numeric]
+        return as_floats(features, "X")
 
     def _is_blind(self, values: FloatArray) -> NDArray[np.bool_]:
         return np.asarray(np.isnan(values[:, self.is_speed]).all(axis=1) & self.is_speed.any())

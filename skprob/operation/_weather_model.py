@@ -10,7 +10,7 @@ from sklearn.utils import Tags, get_tags
 
 from skprob._data.filled_gaps import INTERPOLATED
 from skprob._data.keys import keyed
-from skprob._data.tables import Table, check_table, row_index, take_rows
+from skprob._data.tables import Table, check_table, column_names, row_index, take_rows
 from skprob._data.time import find_keys
 from skprob._data.validation import TAILED_PERCENTILES, FloatArray, check_weights
 from skprob._runtime.warnings import held_warnings, pass_on, warn
@@ -29,7 +29,8 @@ from skprob.operation._missing_input import MissingInput
 class WeatherModel(ForecasterMixin, BaseEstimator):
     """`features` and then `estimator`, like a pipeline that stores nothing of scikit-learn's.
 
-    `cleaning` is a pipeline of the user's steps that come before the features.
+    `cleaning` is a pipeline of the user's steps that come before the features. An estimator that
+    `takes_raw` columns makes its own features, and these only tell what is missing.
 
     A row with no wind gets the climatology. One that lacks only some of its input gets the
     mixture of the forecasts for several values that the input might have had.
@@ -38,10 +39,29 @@ class WeatherModel(ForecasterMixin, BaseEstimator):
     # The weather of a row without a measurement is still a feature of its neighbours.
     takes_unmeasured = True
 
-    def __init__(self, features: Any, estimator: Any, cleaning: Any = None) -> None:
+    def __init__(
+        self, features: Any, estimator: Any, cleaning: Any = None, takes_raw: bool = False
+    ) -> None:
         self.features = features
         self.estimator = estimator
         self.cleaning = cleaning
+        self.takes_raw = takes_raw
+
+    def without(self, columns: list[str]) -> Self:
+        """An unfitted copy for a table that lacks these columns."""
+        model = clone(self)
+        given = model.features
+        winds = {
+            source: [own for own in _as_list(heights) if not set(own.values()) & set(columns)]
+            for source, heights in (given.winds or {}).items()
+        }
+        kept = {
+            name: [column for column in _as_list(getattr(given, name)) if column not in columns]
+            for name in ("passthrough", "power_forecasts")
+        }
+        main = given.main if given.main in ("auto", "all") else "auto"
+        given.set_params(winds=winds or None, main=main, **kept)
+        return model
 
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Fit all three. NaN in `y` means not measured."""
@@ -63,11 +83,14 @@ class WeatherModel(ForecasterMixin, BaseEstimator):
         with held_warnings() as said:
             features = self.transform(table)
         blind, patchy = self._missing.find(features)
+        patchy &= not self.takes_raw  # A guess might be no possible wind.
         if (blind | patchy).any():
             warn("missing input", self._missing.describe(table, blind, patchy))
         else:
             said.pop("missing input", None)
         pass_on(said)
+        if not (blind | patchy).any():
+            return self._forecast(features).with_index(row_index(table))
         kinds = [
             (~blind & ~patchy, self._forecast),
             (patchy, self._from_guesses),
@@ -82,7 +105,8 @@ class WeatherModel(ForecasterMixin, BaseEstimator):
 
     def transform(self, X: Any) -> Table:
         """The features that the estimator sees."""
-        return self.features_.transform(self._cleaned(X))
+        features = self.features_.transform(self._cleaned(X))
+        return X if self.takes_raw else features
 
     def _cleaned(self, X: Table, reset: bool = False) -> Table:
         if self.cleaning is None:
@@ -93,11 +117,23 @@ class WeatherModel(ForecasterMixin, BaseEstimator):
         return keyed(step(inputs_for(self.cleaning_, X)), find_keys(X))
 
     def lacks_wind(self, X: Table) -> NDArray[np.bool_]:
-        """The rows in which every wind column is NaN."""
-        names = [name for wind in self.features_.winds_.values() for name in wind.values()]
+        """The rows in which every wind column, and every forecast of the power, is NaN."""
+        names = self._wind_columns()
         if not names or not isinstance(X, pd.DataFrame) or not set(names) <= set(X.columns):
             return np.zeros(len(X), dtype=bool)
-        return X[names].isna().to_numpy().all(axis=1)
+        return np.all([pd.isna(X[name].array) for name in names], axis=0)
+
+    def _wind_columns(self) -> list[str]:
+        winds = self.features_.winds_.values()
+        return [*(name for wind in winds for name in wind.values()), *self.features_._power]
+
+    def _speeds(self, features: Table) -> list[bool]:
+        """Which of the estimator's columns tell how much wind there is."""
+        if self.takes_raw:
+            return [name in self._wind_columns() for name in column_names(features)]
+        speeds = [f"wind_speed_{wind}".rstrip("_") for wind in self.features_.winds_]
+        speeds += self.features_._power
+        return [name in speeds for name in self.features_.get_feature_names_out()]
 
     def leaves_out(self, X: Table, y: FloatArray) -> NDArray[np.bool_]:
         """The rows in which every wind was interpolated across a gap. Warns if any is measured."""
@@ -127,6 +163,9 @@ class WeatherModel(ForecasterMixin, BaseEstimator):
         self.features_ = clone(self.features)
         with held_warnings() as said:
             features = self.features_.fit_transform(self._cleaned(table, reset=True))
+        if self.takes_raw:
+            features = table
+            said = {cause: text for cause, text in said.items() if INTERPOLATED in cause}
         filled = np.zeros(len(table), dtype=bool)
         if any(cause.startswith(INTERPOLATED) for cause in said):
             filled = self.leaves_out(table, target)
@@ -138,7 +177,7 @@ class WeatherModel(ForecasterMixin, BaseEstimator):
         self._climate = history.quantile(TAILED_PERCENTILES)[0]
         self._bounds = getattr(final_estimator(self.estimator), "bounds", None)
         takes_gaps = get_tags(final_estimator(self.estimator)).input_tags.allow_nan
-        self._missing = MissingInput(features, self.features_, measured, takes_gaps)
+        self._missing = MissingInput(features, self._speeds(features), measured, takes_gaps)
         usable = self._is_usable(features) & ~filled
         target = np.where(usable, target, np.nan)
         if np.isnan(target).all():
@@ -150,7 +189,7 @@ class WeatherModel(ForecasterMixin, BaseEstimator):
 
     def _is_usable(self, features: Table) -> NDArray[np.bool_]:
         blind, patchy = self._missing.find(features)
-        return ~blind & ~patchy
+        return ~blind & (~patchy | self.takes_raw)
 
     def _forecast(self, features: Table) -> Distribution:
         return check_one_output(predict_dist(self.estimator_, features))
@@ -174,3 +213,7 @@ class WeatherModel(ForecasterMixin, BaseEstimator):
         if isinstance(forecast, Quantiles):
             return forecast
         return Quantiles(forecast.quantile(TAILED_PERCENTILES), TAILED_PERCENTILES, self._bounds)
+
+
+def _as_list(given: Any) -> list[Any]:
+    return [] if given is None else list(given) if isinstance(given, list | tuple) else [given]

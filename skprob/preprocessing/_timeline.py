@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from skprob._data.containers import column_or_level
-from skprob._data.time import GAP, HOUR, run_starts, to_seconds
+from skprob._data.time import GAP, HOUR, run_starts, to_seconds, usual_step
 
 _COARSEST = 6 * HOUR  # The widest spacing of a weather model's output that is interpolated.
 
@@ -34,6 +34,7 @@ class RowTimes:
         may_repeat: bool = False,
     ) -> None:
         self.times = times
+        self._known: dict[tuple, Any] = {}
         self.seconds = to_seconds(times)
         self.group = np.zeros(len(table), dtype=np.intp)
         repeats = self._split_by([column_or_level(table, name) for name in groups])
@@ -51,6 +52,24 @@ class RowTimes:
         """The rows in which `values` is not NaN, in order, with their seconds and groups."""
         rows = self.order[~np.isnan(values[self.order])]
         return rows, self.seconds[rows], self.group[rows]
+
+    def spacing(self, values: NDArray) -> float | None:
+        """The usual seconds between the rows in which `values` is not NaN."""
+        key = (np.isnan(values).tobytes(),)
+        if key not in self._known:
+            self._known[key] = usual_step(*self.where_known(values)[1:], finest=True)
+        return self._known[key]
+
+    def timeline(
+        self, values: NDArray, step: float | None, any_cadence: bool
+    ) -> tuple[NDArray, "Timeline"]:
+        """The rows in which `values` is not NaN, in order, and their timeline."""
+        step = step or self.spacing(values) or HOUR
+        key = np.isnan(values).tobytes(), step, any_cadence
+        if key not in self._known:
+            rows, seconds, group = self.where_known(values)
+            self._known[key] = rows, Timeline(seconds, group, step, any_cadence)
+        return self._known[key]
 
     def _split_by(self, labels: list[pd.Index]) -> NDArray:
         """Refine the groups, and say which of the sorted rows repeat the one before."""
@@ -70,6 +89,7 @@ class Timeline:
     def __init__(self, seconds: NDArray, group: NDArray, step: float, any_cadence: bool) -> None:
         spacing = np.diff(seconds, prepend=-np.inf)
         spacing[1:][group[1:] != group[:-1]] = np.inf
+        self.closest = float(spacing.min(initial=np.inf))
         starts = spacing > GAP * step
         if any_cadence:
             coarse = np.where(spacing <= _COARSEST, spacing, np.nan)

@@ -18,9 +18,10 @@ from skprob.preprocessing._timeline import RowTimes
 # the log of their ratio: the 0.01 and 99.99 % quantiles on real farms. A short history adds to it.
 _HOURS, _ABOVE, _BELOW = [1, 24, 168, 720], [1.17, 1.04, 0.75, 0.6], [9, 1.75, 1.07, 0.6]
 _HISTORY_HOURS, _ADDED = [24, 72, 336, 1440, 7200], [1.2, 0.7, 0.33, 0.17, 0]
+_LONGEST_HOLD = 3
 
 
-def warn_of_unread_winds(winds: Iterable[Wind], others: pd.DataFrame) -> None:
+def warn_of_unread_winds(winds: Iterable[Wind], others: pd.DataFrame, needs_wind: bool) -> None:
     """Warn if no wind has a speed, or some of the `others` columns are named like a wind."""
     numeric = [name for name, dtype in others.dtypes.items() if dtype.kind in "iuf"]
     advice = "Name the columns as in 'wind_speed_100m' or 'u100' and 'v100', or map them in winds="
@@ -30,7 +31,7 @@ def warn_of_unread_winds(winds: Iterable[Wind], others: pd.DataFrame) -> None:
             f"The columns {unread} are named like a wind, but were not read as one, so all "
             f"{len(others)} rows lack their wind features. {advice}; or list them in passthrough=.",
         )
-    elif not any(wind.has_speed for wind in winds):
+    elif needs_wind and not any(wind.has_speed for wind in winds):
         warn(
             "unread wind",
             f"No column of X was read as a wind speed, so all {len(others)} rows lack wind "
@@ -52,15 +53,18 @@ def warn_of_radians(winds: Iterable[Wind], table: pd.DataFrame) -> None:
 
 
 def interpolated_winds(
-    winds: Iterable[Wind], table: pd.DataFrame, times: RowTimes | None
+    winds: Iterable[Wind], read: Mapping[str, tuple], times: RowTimes | None, n_rows: int
 ) -> dict[str, NDArray[np.bool_]]:
-    """For each source of wind, the rows in which it was interpolated across a gap."""
+    """For each source of wind, the rows in which it was interpolated across a gap.
+
+    `read` has what `Wind.read` gives, by the wind's name.
+    """
     found = {}
     for wind in hub_winds(winds):
-        found[wind.source] = np.zeros(len(table), dtype=bool)
+        found[wind.source] = np.zeros(n_rows, dtype=bool)
         if times is not None:
             rows = times.order
-            speed, bearing = (None if part is None else part[rows] for part in wind.read(table))
+            speed, bearing = (None if part is None else part[rows] for part in read[wind.name])
             assert speed is not None
             found[wind.source][rows] = filled_gaps(
                 speed, bearing, times.seconds[rows], times.group[rows]
@@ -79,6 +83,21 @@ def warn_of_interpolation(sources: Mapping[str, NDArray], times: RowTimes | None
                 "along a straight line for half a day or more, as where a gap was filled. Such "
                 "rows tell little of the weather, and forecasts from them are far too sure. Fetch "
                 "the real weather, or leave the gap as NaN.",
+            )
+
+
+def warn_of_ends(times: RowTimes, offset: float) -> None:
+    """Warn where an offset reaches so far beyond the rows given that the last wind will not do."""
+    if abs(offset) > _LONGEST_HOLD:
+        rows, line = times.timeline(np.zeros(len(times.seconds)), None, True)
+        beyond = np.abs(line.shifted(line.position, offset) - line.position - offset * HOUR)
+        if (n_far := np.count_nonzero(beyond > _LONGEST_HOLD * HOUR)) > 0.02 * len(rows):
+            warn(
+                "time offset",
+                f"The model takes the weather stamped {abs(offset):g} hours "
+                f"{'later' if offset > 0 else 'earlier'}, and for {n_far} of {len(rows)} rows that "
+                "is not among those given. Give those hours too, or correct the time zone and "
+                "fit again.",
             )
 
 

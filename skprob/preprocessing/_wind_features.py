@@ -22,7 +22,8 @@ from skprob._data.time import (
     row_times,
     time_columns,
 )
-from skprob._data.validation import check_choice
+from skprob._data.validation import as_floats, check_choice
+from skprob._data.weather_names import is_weather
 from skprob._data.winds import choose_main, describe_wind, find_winds, hub_winds
 from skprob._runtime.pickling import VersionedPickle
 from skprob._runtime.warnings import one_warning
@@ -31,6 +32,7 @@ from skprob.preprocessing._timeline import RowTimes, listed
 from skprob.preprocessing._wind_checks import (
     WindClimate,
     interpolated_winds,
+    warn_of_ends,
     warn_of_interpolation,
     warn_of_radians,
     warn_of_unread_winds,
@@ -94,6 +96,12 @@ class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
     tendency : bool, default=False
         Add how fast the vector of each main wind changes over the longest of the `lags` either
         way, which tells of a passing front. It helps most with the mean wind of a region.
+    offset : duration, default=0
+        Give each row the weather stamped so much later, or earlier if negative, where the meter's
+        clock differs. It moves the winds, and columns named like other weather.
+    power_forecasts : str or list of str, optional
+        Columns with someone else's forecast of the power. They pass through, with their means in
+        the `windows`, and no wind is needed beside them.
 
     Attributes
     ----------
@@ -128,6 +136,7 @@ class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
 
     # The sources whose wind was a straight line all through training: made so, and with no gap.
     _ramps: tuple[str, ...] = ()
+    _power: Sequence[str] = ()  # Format 2 has none.
     farm_parameters = ("time", "groups")
 
     def __init__(
@@ -144,6 +153,8 @@ class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
         direction: str = "components",
         hour_harmonics: int = 1,
         tendency: bool = False,
+        offset: Duration = 0,
+        power_forecasts: str | Sequence[str] | None = None,
     ) -> None:
         self.winds = winds
         self.main = main
@@ -156,6 +167,8 @@ class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
         self.direction = direction
         self.hour_harmonics = hour_harmonics
         self.tendency = tendency
+        self.offset = offset
+        self.power_forecasts = power_forecasts
 
     def fit(self, X: ArrayLike, y: object = None) -> Self:
         """Find the winds and the times in `X`; `y` is ignored."""
@@ -227,7 +240,7 @@ class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
     def _reach(self) -> float:
         """How many hours before and after a row its features look."""
         lag = max(self._hours("lags"), default=0) * (formulas.FAR if self.tendency else 1)
-        return max(lag, max(self._hours("windows"), default=0) / 2)
+        return max(lag, max(self._hours("windows"), default=0) / 2) + abs(self._hours("offset")[0])
 
     def _hours(self, parameter: str) -> list[float]:
         given = listed(getattr(self, parameter))
@@ -255,6 +268,8 @@ class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
         self._time = None if self.time is None else name_or_level(self.time, "time")
         self._timed = row_times(table, self._time, exclude=self._groups) is not None
         kept = {name_of(key, "passthrough") for key in listed(self.passthrough)}
+        self._power = [name_of(key, "power_forecasts") for key in listed(self.power_forecasts)]
+        kept |= set(self._power)
         used: set[Hashable] = {self._time, *self._groups}
         used |= set(table.columns[time_columns(table)])
 
@@ -272,7 +287,8 @@ class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
         used |= {column for wind in winds for column in wind.columns.values()}
         self._passed = [column for column in table.columns if column in kept or column not in used]
         warn_of_radians(winds, table)
-        warn_of_unread_winds(winds, table[[name for name in self._passed if name not in kept]])
+        others = table[[name for name in self._passed if name not in kept]]
+        warn_of_unread_winds(winds, others, needs_wind=not self._power)
         self.winds_ = {wind.name: dict(wind.columns) for wind in winds}
         self.main_ = [wind.name for wind in choose_main(winds, listed(self.main))]
         self._lags_average = not self.main_ and listed(self.main) == ["auto"]
@@ -286,18 +302,25 @@ class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
         return RowTimes(table, times, self._groups)
 
     def _features(self, table: pd.DataFrame, times: RowTimes | None, learn: bool) -> pd.DataFrame:
-        speeds: dict[str, Any] = {}
-        bearings: dict[str, Any] = {}
-        made: list[tuple[str, NDArray]] = []
-        for name, wind in self._winds.items():
-            speeds[name], bearings[name] = wind.read(table)
-            made += formulas.of_one_wind(
-                name, speeds[name], bearings[name], self.direction, name in self.main_
-            )
-        filled = interpolated_winds(self._winds.values(), table, times)
+        read = {name: wind.read(table) for name, wind in self._winds.items()}
+        filled = interpolated_winds(self._winds.values(), read, times, len(table))
         if learn:
             self._ramps = tuple(source for source, rows in filled.items() if rows.all())
         warn_of_interpolation(self._without_ramps(filled), times)
+        passed = {name: _feature_values(table[name]) for name in self._passed}
+        if times is not None and (offset := self._hours("offset")[0]):
+            read = {name: formulas.later_wind(*wind, times, offset) for name, wind in read.items()}
+            for name, values in passed.items():
+                if values.dtype.kind == "f" and (name in self._power or is_weather(name)):
+                    passed[name] = formulas.later(np.asarray(values, float), times, offset)
+            if not learn:
+                warn_of_ends(times, offset)
+        speeds, bearings = ({name: wind[part] for name, wind in read.items()} for part in (0, 1))
+        made: list[tuple[str, NDArray]] = []
+        for name in self._winds:
+            made += formulas.of_one_wind(
+                name, speeds[name], bearings[name], self.direction, name in self.main_
+            )
         profile = formulas.of_heights(self._winds, speeds, bearings)
         made += formulas.without_rounding_errors(profile) if self._rounds else profile
         lags, windows = self._hours("lags"), self._hours("windows")
@@ -317,15 +340,21 @@ class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
             made += [("wind_speed_average", average), ("wind_speed_spread", spread)]
             its_lags = lags if self._lags_average else []
             series.append(("wind_speed_average", average, its_lags, windows))
+        series += [
+            (name, as_floats(pd.Series(passed[name]), name), [], windows[:2])
+            for name in self._power
+        ]
         if times is not None:
             for name, values, its_lags, its_windows in series:
                 if not its_lags + its_windows:
                     continue
                 if learn:
                     given = sum(self._hours("step")) * HOUR
-                    self._steps[name] = given or formulas.step_of(values, times)
+                    self._steps[name] = given or times.spacing(values)
                     if not given:
-                        self._widest[name] = formulas.widest_step(values, times, self._steps[name])
+                        self._widest[name] = times.timeline(values, self._steps[name], True)[
+                            1
+                        ].widest
                 spacing = self._steps[name], self.step is None, self._widest.get(name, 0)
                 made += formulas.of_other_times(
                     name, values, its_lags, its_windows, times, *spacing
@@ -335,13 +364,7 @@ class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
                 made += formulas.without_rounding_errors(rates)
             made += formulas.of_hour(times, self.hour_harmonics)
 
-        passed = pd.DataFrame(table)[self._passed].reset_index(drop=True)
-        for column in passed.select_dtypes("timedelta").columns:
-            passed[column] = passed[column].dt.total_seconds() / HOUR
-        block = np.array([values for _, values in made]).reshape(len(made), len(table))
-        features = pd.DataFrame(block.T, columns=[name for name, _ in made], copy=False)
-        features = pd.concat([features, passed], axis=1)
-        features.index = table.index
+        features = _joined(made, passed, table.index)
         if features.columns.has_duplicates:
             raise ValueError(
                 f"The features {list(features.columns[features.columns.duplicated()])} would "
@@ -374,7 +397,8 @@ class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
         """For each source of wind, the rows in which it was interpolated across a gap."""
         times = row_times(table, self._time, exclude=self._groups)
         rows = None if times is None else RowTimes(table, times, self._groups, may_repeat=True)
-        return self._without_ramps(interpolated_winds(self._winds.values(), table, rows))
+        read = {wind.name: wind.read(table) for wind in hub_winds(self._winds.values())}
+        return self._without_ramps(interpolated_winds(self._winds.values(), read, rows, len(table)))
 
     def _without_ramps(self, filled: dict[str, NDArray]) -> dict[str, NDArray]:
         return {source: rows for source, rows in filled.items() if source not in self._ramps}
@@ -407,3 +431,22 @@ class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
     def _migrate_from_2(self, state: dict[str, Any]) -> None:
         if "_winds" in state:
             state["_lags_average"] = False
+
+
+def _feature_values(column: pd.Series) -> Any:
+    if column.dtype.kind == "m":
+        column = column.dt.total_seconds() / HOUR
+    return column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array
+
+
+def _joined(made: list[tuple[str, NDArray]], passed: dict[str, Any], index: pd.Index) -> Any:
+    """The features side by side, in one block as far as they are plain floats."""
+    columns = [*made, *passed.items()]
+    is_float = [isinstance(values, np.ndarray) and values.dtype == float for _, values in columns]
+    n_floats = [*is_float, False].index(False)
+    block = np.array([values for _, values in columns[:n_floats]]).reshape(n_floats, len(index))
+    features = pd.DataFrame(block.T, index, [name for name, _ in columns[:n_floats]], copy=False)
+    for name, values in columns[n_floats:]:
+        column = pd.Series(values, index, values.dtype, copy=True)
+        features.insert(features.shape[1], name, column, allow_duplicates=True)
+    return features

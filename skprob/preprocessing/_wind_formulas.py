@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from skprob._data.time import GAP, HOUR, usual_step
+from skprob._data.time import GAP, HOUR
 from skprob._data.winds import Wind
 from skprob._runtime.warnings import warn
-from skprob.preprocessing._timeline import RowTimes, Timeline
+from skprob.preprocessing._timeline import RowTimes
 
 _CALM = 0.1  # Floor on speeds in the shear, which is a ratio.
 _LIGHT_AIR = 0.5  # Below this speed, a direction is mostly noise.
@@ -81,13 +81,10 @@ def of_other_times(
 
     `step` and the `widest` even spacing of training are in seconds.
     """
-    rows, seconds, group = times.where_known(series)
-    known = series[rows]
-    spacing = usual_step(seconds, group, finest=True)
+    rows, timeline = times.timeline(series, step, any_cadence)
+    known, spacing = series[rows], times.spacing(series)
     step = step or spacing or HOUR
-    timeline = Timeline(seconds, group, step, any_cadence)
-    closest = np.diff(seconds)[group[1:] == group[:-1]].min(initial=np.inf)
-    if spacing and len(rows) > 3 and closest > GAP * max(step, widest):
+    if spacing and len(rows) > 3 and timeline.closest > GAP * max(step, widest):
         warn(
             "wide spacing",
             f"These {len(rows)} rows are {spacing / HOUR:g} h apart, where the step is "
@@ -124,10 +121,8 @@ def of_tendency(
     """
     # As east + i north, and towards where it blows.
     vector = -speed * (bearing.imag + 1j * bearing.real)
-    rows, seconds, group = times.where_known(vector)
+    rows, timeline = times.timeline(vector, step, any_cadence)
     known = vector[rows]
-    step = step or usual_step(seconds, group, finest=True) or HOUR
-    timeline = Timeline(seconds, group, step, any_cadence)
     near, far = np.full((2, len(vector)), complex(np.nan, np.nan))
     near[rows], far[rows] = timeline.rate(known, lag), timeline.rate(known, FAR * lag)
     with np.errstate(invalid="ignore"):
@@ -155,16 +150,20 @@ def of_hour(times: RowTimes, n_harmonics: int) -> Features:
         yield f"hour_cos{suffix}", np.cos(harmonic * angle)
 
 
-def step_of(series: NDArray, times: RowTimes) -> float | None:
-    """The usual seconds between the rows in which `series` is known."""
-    _, seconds, group = times.where_known(series)
-    return usual_step(seconds, group, finest=True)
+def later(series: NDArray, times: RowTimes, hours: float) -> NDArray:
+    """The values stamped so many hours later, held at the ends. NaN stays in its row."""
+    rows, timeline = times.timeline(series, None, True)
+    moved = series.copy()
+    moved[rows] = timeline.shifted(series[rows], hours)
+    return moved
 
 
-def widest_step(series: NDArray, times: RowTimes, step: float | None) -> float:
-    """The most seconds between rows in which `series` is known, where they go on evenly."""
-    _, seconds, group = times.where_known(series)
-    return Timeline(seconds, group, step or HOUR, True).widest
+def later_wind(speed: Any, bearing: Any, times: RowTimes, hours: float) -> tuple[Any, Any]:
+    """`later` for a speed and a bearing, of which one may be None."""
+    if bearing is not None:
+        bearing = later(bearing, times, hours)
+        bearing *= 1 / np.maximum(np.abs(bearing), 1e-12)
+    return None if speed is None else later(speed, times, hours), bearing
 
 
 def without_rounding_errors(features: Features) -> Features:
