@@ -43,6 +43,9 @@ class KeyedTable(pd.DataFrame):
     def _constructor(self) -> type:
         return KeyedTable
 
+    def _constructor_from_mgr(self, mgr: Any, axes: Any) -> Self:
+        return self._from_mgr(mgr, axes)  # The usual way is slower, and warns in pandas 2.2.
+
     @property  # type: ignore[misc]
     def __class__(self) -> type:
         return pd.DataFrame  # XGBoost knows a DataFrame only by the name of its class.
@@ -85,7 +88,7 @@ def facts_of(table: Any) -> FeatureFacts:
 def _follow(source: KeyedTable, part: KeyedTable, method: str | None) -> RowKeys | None:
     """The keys of what pandas has made of `source`, where it is certain which rows that has."""
     keys, before, after = keys_of(source), source.index, part.index
-    if keys is None or after.is_(before):
+    if keys is None or after.is_(before) or (method == "concat" and after.equals(before)):
         return keys
     is_sorted = method in ("sort_values", "sort_index") and not isinstance(after, pd.RangeIndex)
     keeps_labels = is_sorted or method in (None, "take", "reindex")

@@ -32,73 +32,19 @@ class CSGERegressor(VersionedPickle, RegressorMixin, SoftGatingEnsemble):
     ----------
     estimators : list of (str, estimator)
         The power models. Any regressors; where one predicts NaN it gets no weight.
-    weather_models : dict, optional
-        Each weather model's columns of `X`, by name or position; models may share columns. A
-        member sees those of its model and all that are in no model. Where any of a model's
-        columns is NaN, or is absent from a DataFrame to forecast, its members get no weight.
-    power_models : dict, optional
-        The names of the estimators that a weather model takes, if not all of them.
-    lead_time : str, int or dict, optional
-        The column of lead times, or one for each weather model. A lead not seen in training is
-        interpolated or held at the nearest one, and NaN counts as an average lead.
     loss : {"squared_error", "absolute_error"}, default="squared_error"
         The error by which members are judged and the etas tuned.
-    eta : float or dict, optional
-        Fixes all six etas, or those named as in `eta_`; the rest are tuned. 0 is equal weights.
-        Unless ``"weather_global"`` is fixed at 0, a weather model gains nothing by having more
-        power models than another.
-    regularization : float, default=1e-4
-        The penalty on the sum of the tuned etas, as a share of the loss with all of them at 1.
-    cv : int, splitter, "three_way" or "prefit", optional
-        Where the errors come from. By default from five folds of consecutive rows, after which
-        the members are fitted on all rows. "three_way" fits the members on the first third,
-        records their errors on the second and tunes on the last. "prefit" takes the estimators
-        as they are, and `X` must then be new to them.
-    n_neighbors : int, optional
-        How many similar rows local skill is taken from: by default 100, or with a `radius`
-        at least 10.
-    radius : float or "auto", optional
-        Take all rows within this distance, in weighted standard deviations. "auto" picks the
-        radius whose rows, as an analog ensemble, have the least CRPS.
-    feature_weights : {"rrelieff", "crps"}, dict, array or None, default="rrelieff"
-        The columns' weights in that distance, learned or given as for `AnalogEnsemble`.
-    local_columns : list, optional
-        The columns in which all members look for similar rows. By default each uses its own
-        numeric ones, except the lead time and those with gaps.
-    gap : duration, default=12
-        While the etas are tuned, a row's local skill leaves out this many hours either side of
-        it (rows, if there are no timestamps), up to a tenth of the history.
-    lead_smoothing : float, default=0.1
-        The standard deviation of the window over neighbouring leads, as a share of the lead.
-    forgetting_factor : float, default=1.0
-        A recorded error's weight is multiplied by this for each hour of its age, so that
-        `partial_fit` follows change: 0.999 remembers about six weeks.
-    half_life : duration, optional
-        Instead of `forgetting_factor`, the age at which an error counts half, such as ``"30D"``.
-    fallback : estimator, optional
-        Forecasts the rows that no member can, from all columns, NaN included. Without one such
-        rows are an error, and in training a warning.
-    bounds : tuple of (float or None), optional
-        The limits of the target, ``(0, capacity)`` for power. Members' forecasts are clipped.
-    time : str or int, optional
-        The column or index level of timestamps; by default a ``DatetimeIndex``.
-    random_state : int, RandomState or Generator, optional
-        Seeds the members that have no seed of their own.
-    n_jobs : int, optional
-        Members and folds fitted at once, through joblib.
-    verbose : bool, default=False
-        Show a progress bar.
+    weather_models, power_models, lead_time, eta, regularization, cv, fallback, bounds, time
+        As in :class:`PCSGE`.
+    n_neighbors, radius, feature_weights, local_columns, gap, lead_smoothing
+        How skill in similar weather and by lead time is found, as in :class:`PCSGE`.
+    forgetting_factor, half_life, random_state, n_jobs, verbose
+        As in :class:`PCSGE`.
 
     Attributes
     ----------
-    eta_ : dict
-        The etas ``"weather_global"``, ``"power_global"``, ``"weather_lead"``, ``"power_lead"``,
-        ``"weather_local"`` and ``"power_local"``; 0 where a factor has nothing to decide.
-    member_names_ : list of str
-        Such as ``"icon/gbt"``, or the estimators' names if there are no weather models.
-    estimators_ : list of estimator
-        The fitted members in that order; None for one that had no data.
-    fallback_ : estimator or None
+    eta_, member_names_, estimators_, fallback_
+        As in :class:`PCSGE`.
 
     See Also
     --------

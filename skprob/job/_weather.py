@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skprob._data.members import ensemble_mean
 from skprob._desk.files import (
     about,
     name_of,
@@ -19,7 +20,6 @@ from skprob._desk.settings import Settings
 from skprob._runtime.problems import count, describe, listing, quote
 from skprob._runtime.warnings import warn
 from skprob.io import TableError, read_weather
-from skprob._data.members import ensemble_mean
 
 KEYS = ("model", "site", "member", "issue_time", "lead_hours", "time")
 # The runs of each feed, as `read_weather` gives them. One that has no name has the empty one.

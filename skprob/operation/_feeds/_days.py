@@ -38,7 +38,7 @@ class Days:
     def earlier(
         self, values: FloatArray, lags: FloatArray, past_hours: FloatArray, past: FloatArray
     ) -> FloatArray:
-        """``(n_lags, n, k)``: the values so many hours before, from the `past` where it has them."""
+        """``(n_lags, n, k)``: the values so many hours before, from the `past` if it has them."""
         later = self.hours > past_hours.max(initial=-np.inf)
         hours = np.concatenate([past_hours, self.hours[later]])
         wanted = self.hours - lags[:, np.newaxis]
