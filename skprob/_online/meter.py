@@ -176,21 +176,24 @@ class MeterCheck(VersionedPickle):
         links = patterns.stuck_links(hours, power, top)
         links &= np.maximum(power[1:], power[:-1]) > IDLE * top
         for rows in patterns.chains(links, self.chances[np.digitize(power[1:] / top, _LEVELS)]):
-            if self._is_frozen(rows, hours, power, top, weather):
+            is_narrow = np.ptp(power[rows]) <= max(NARROW * top, 1.5 * resolution)
+            if patterns.jumps_about(power[rows], top, resolution) or (
+                is_narrow and self._is_frozen(rows, hours, power, top, weather)
+            ):
                 faults[rows] = Fault.FROZEN
         return faults
 
     def _is_frozen(
         self, rows: slice, hours: FloatArray, power: FloatArray, top: float, weather: Any
     ) -> bool:
-        if np.ptp(power[rows]) > NARROW * top:
-            return patterns.jumps_about(power[rows], top)
         value, step = power[rows].max(), usual_step(hours[rows])
         near = (hours >= hours[rows][0] - _REACH) & (hours <= hours[rows][-1] + _REACH)
         near[rows] = False
         # A farm comes back to its ceiling after a lull, and a frozen meter does not.
         is_met_again = np.count_nonzero(power[near] == value) > 1
         is_ceiling = is_met_again or patterns.is_round(value) or value >= _RATED * top
+        if not patterns.is_mechanical(power[rows]):
+            step /= 3  # It takes longer to tell from a plateau.
         length = (rows.stop - rows.start) * step
         if length < (_AGAINST_CEILING if is_ceiling else _AGAINST_ODD):
             return False

@@ -18,6 +18,7 @@ _LAST_DIGIT = 2e-4
 SURPRISE = 6.0
 _FEWEST_SWITCHES = 6
 _LINE_HOURS, _LINE_ROWS = 6.0, 7
+_STEEP = 0.15  # The rise of a line that is short. Light wind makes gentler ones.
 _LONGEST_GAP = 6.0  # Hours.
 
 
@@ -60,9 +61,15 @@ def chains(links: Mask, chance: float | FloatArray) -> list[slice]:
     return [slice(a, b + 1) for a, b in zip(starts[is_long], ends[is_long], strict=True)]
 
 
-def jumps_about(power: FloatArray, full: float) -> bool:
+def jumps_about(power: FloatArray, full: float, resolution: float) -> bool:
     """Whether a stuck chain goes between two values that are too far apart for a plateau."""
-    return np.count_nonzero(np.abs(np.diff(power)) > NARROW * full) >= _FEWEST_SWITCHES
+    jumps = np.abs(np.diff(power)) > max(NARROW * full, 2.5 * resolution)
+    return np.count_nonzero(jumps) >= _FEWEST_SWITCHES
+
+
+def is_mechanical(power: FloatArray) -> bool:
+    """Whether a stuck chain has one value, or two by turns. A real plateau wavers at random."""
+    return bool(np.mean(power[2:] == power[:-2]) >= 0.9) if len(power) > 2 else True
 
 
 def on_lines(
@@ -78,7 +85,8 @@ def on_lines(
             off = np.abs(values - np.interp(when, when[[0, -1]], values[[0, -1]]))
             # By chance, a line may take in a measured row at either end.
             is_line = np.quantile(off, 0.9) <= 2 * rounding and rise > 8 * rounding
-            filled[chain.start : chain.stop - 1] = is_line and rise > NARROW * full
+            least = NARROW if np.ptp(when) >= 2 * _LINE_HOURS else _STEEP
+            filled[chain.start : chain.stop - 1] = is_line and rise > least * full
     return filled
 
 

@@ -51,7 +51,7 @@ def find_patterns(meter: Meter) -> tuple[NDArray, FloatArray]:
     links = patterns.stuck_links(hours, power, full)
     for rows in patterns.chains(links, patterns.chance_of(links[runs])):
         if np.ptp(power[rows]) > patterns.NARROW * full:
-            found[rows] |= patterns.jumps_about(power[rows], full)
+            found[rows] |= patterns.jumps_about(power[rows], full, resolution)
         elif np.count_nonzero(np.diff(power[rows])) > 2 and not meter.is_idle[rows].any():
             steady[rows] = np.quantile(power[rows], 0.5, method="lower")
     return found, steady
