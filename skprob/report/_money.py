@@ -81,7 +81,9 @@ def _more_than_luck(daily: pd.Series) -> list[float]:
     """The sum of daily differences, its 95 % interval, and the p-value of none."""
     if len(daily) < FEWEST_DAYS:
         return [daily.sum(min_count=1), np.nan, np.nan, np.nan]
-    found = bootstrap_difference(daily.to_numpy(), random_state=0)
+    # The usual length. One that follows the series leaves too few blocks after a price spike.
+    n_days = round(len(daily) ** (1 / 3))
+    found = bootstrap_difference(daily.to_numpy(), block_size=n_days, random_state=0)
     return [daily.sum(), found.lower * len(daily), found.upper * len(daily), found.pvalue]
 
 

@@ -54,7 +54,8 @@ def page(texts: Texts, verified: Verified, ledger: Ledger | None, needy: pd.Data
     """The HTML: money, the `needy` farms of a portfolio, and then the scores."""
     title, summary, warnings, of_farms, told = texts
     whole = " The scores are those of the total." * (verified.headline is not verified)
-    days = f" Days are those of {zone}." if (zone := verified.y.index.tz) else ""
+    zone = verified.y.index.tz
+    days = f" Days are those of {zone}." if zone and f"({zone})" not in summary else ""
     summary = escape(f"{summary}.{whole}{days}")
     body = [
         f"<h1>{escape(title)}</h1>",
@@ -92,7 +93,8 @@ def _money(ledger: Ledger) -> Iterator[str]:
     yield "<h2>Money</h2>"
     yield _table(_tables.money(ledger))
     yield (
-        f"<p>This is for {_tables.settled(ledger)}, in the prices' currency. The cost of imbalance "
+        f"<p>This is for {_tables.settled(ledger)}. Money is in the prices' currency. "
+        "The cost of imbalance "
         "is what a perfect forecast would have earned more, and is given for each MWh produced "
         "too. The intervals are from a block bootstrap of the days.</p>"
     )
