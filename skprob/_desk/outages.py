@@ -1,6 +1,9 @@
 """A job's capacity from outage messages, as they were known at each row's gate closure."""
 
+import hashlib
+import json
 import re
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +21,7 @@ from skprob._desk.notes import tell, telling
 from skprob._desk.schedules import schedule_options
 from skprob._desk.settings import Settings
 from skprob._runtime.problems import TableError, listing, quote
-from skprob._runtime.warnings import warn
+from skprob._runtime.warnings import held_warnings, pass_on, warn
 from skprob.preprocessing import available_capacity
 
 # A meter may read a little above the rating, and over a history it comes well within this share.
@@ -35,12 +38,14 @@ def read_outages(sources: list[Source], settings: Settings, expected: bool) -> "
             table = pd.DataFrame(columns=names)
         else:
             try:
-                with about(source):
-                    table = read_any(source, time=False, **schedule_options(settings))
+                digest = hashlib.sha256(source.read_bytes()).digest()
+                table, said = _read_file(source, digest, json.dumps(schedule_options(settings)))
             except TableError:
                 if expected or tables:
                     raise
                 return None
+            if are_outage_messages(list(table)):
+                pass_on(said)
         if not (are_outage_messages(list(table)) or (expected and table.empty)):
             if tables:
                 raise ValueError(f"{name_of([source], 'A table')} holds no outage messages.")
@@ -48,6 +53,14 @@ def read_outages(sources: list[Source], settings: Settings, expected: bool) -> "
         tables.append(_on_the_clock(table, settings))
     table = pd.concat([table for table in tables if len(table)] or tables, ignore_index=True)
     return Outages(name_of(sources, "the outage messages"), table, settings)
+
+
+@lru_cache(maxsize=256)
+def _read_file(path: Path, digest: bytes, options: str) -> tuple[pd.DataFrame, dict[str, str]]:
+    """The messages and the reader's warnings. A backtest asks for the same file twice a day."""
+    with held_warnings() as said, about(path):
+        table = read_any(path, time=False, **json.loads(options))
+    return table if are_outage_messages(list(table)) else table[:1].copy(), said
 
 
 def _names_alone(path: Path) -> list[str] | None:

@@ -3,12 +3,13 @@
 import errno
 import os
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-_NO_LOCKS = {errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.ENOSYS, errno.EINVAL}
+_NO_LOCKS = {errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.ENOSYS, errno.EINVAL, errno.EPERM}
 # Where the system has no locks it frees none either, so that of a killed job must lapse.
 _LAPSE_SECONDS = 15 * 60
 
@@ -46,14 +47,14 @@ def _try_lock(guard: Path) -> Callable[[], None] | None:
         # The last holder may have removed the file since it was opened here.
         if os.path.samestat(os.fstat(descriptor), guard.stat()):
             return lambda: os.close(descriptor)
-    except (BlockingIOError, PermissionError, FileNotFoundError):
-        pass
     except OSError as error:
         os.close(descriptor)
-        if error.errno not in _NO_LOCKS:
+        if error.errno in _NO_LOCKS:
+            return _try_folder(guard.with_name(f"{guard.name}ed"))
+        if not isinstance(error, BlockingIOError | PermissionError | FileNotFoundError):
             raise
-        return _try_folder(guard.with_name(f"{guard.name}ed"))
-    os.close(descriptor)
+    else:
+        os.close(descriptor)
     return None
 
 
@@ -67,7 +68,17 @@ def _try_folder(marker: Path) -> Callable[[], None] | None:
                 marker.rmdir()
         return None
 
+    done = threading.Event()
+
+    def renew() -> None:
+        while not done.wait(_LAPSE_SECONDS / 10):
+            with suppress(OSError):
+                os.utime(marker)
+
+    threading.Thread(target=renew, daemon=True).start()
+
     def release() -> None:
+        done.set()
         with suppress(FileNotFoundError):
             marker.rmdir()
 

@@ -1,6 +1,8 @@
 """The clock on which a column of times is read: the file's own, its market's, or the user's."""
 
 import datetime
+import warnings
+from dataclasses import replace
 from zoneinfo import ZoneInfo
 
 import pandas as pd
@@ -12,7 +14,7 @@ from skprob.io._clock_changes import Readings, localize
 from skprob.io._options import Options
 from skprob.io._periods import BRITISH_PERIOD_NAME, MARKET_PERIOD_NAME, period_length
 from skprob.io._stamps import is_range
-from skprob.io._time_columns import read_times
+from skprob.io._time_columns import read_times, with_plain_dates
 from skprob.io._zones import (
     abbreviation_in,
     declared_zone,
@@ -24,6 +26,9 @@ from skprob.io._zones import (
 
 _LONDON = ZoneInfo("Europe/London")
 _BRITISH_COLUMNS = r".*bm ?u(nit)?( id)?|half hour end time|system (buy|sell) price|tsd|embedded .*"
+_SETTLEMENT_DAY_NAME = r"sett(lement)? ?(date|day)"
+_MARKET_TIME_NAME = r"(mtu|isp|delivery)( .*)?"
+_HALF_HOUR = pd.Timedelta(minutes=30)
 _WINTER_TIMES = ("CET", "MEZ", "EET", "WET")
 
 
@@ -41,7 +46,10 @@ class Clocks:
     def read(self, columns: pd.DataFrame) -> Readings:
         names, order = list(columns), self.options.date_order
         zone = self._zone(names)
-        if len(names) != 2 or not named(names[1:], MARKET_PERIOD_NAME) or self._stated(names):
+        if len(names) == 1 and zone is not None and not self._stated(names):
+            return self._beside_periods(read_times(columns, order, zone), columns, zone)
+        is_of_market = named(names[1:], MARKET_PERIOD_NAME) or _are_settlement_periods(names)
+        if len(names) != 2 or not is_of_market or self._stated(names):
             return read_times(columns, order, zone)
         if zone is not None and self._are_british(columns, zone):
             try:
@@ -92,17 +100,52 @@ class Clocks:
     def _are_british(self, columns: pd.DataFrame, zone: datetime.tzinfo) -> bool:
         """Whether these are Elexon's half-hours, which count from midnight in London."""
         (_, dates), (name, periods) = columns.items()
-        if not named([name], BRITISH_PERIOD_NAME) or offsets(zone) == offsets(_LONDON):
+        is_named = named([name], BRITISH_PERIOD_NAME) or _are_settlement_periods(list(columns))
+        if not is_named or offsets(zone) == offsets(_LONDON):
             return False
-        if period_length(dates, periods) != pd.Timedelta(minutes=30):
+        if period_length(dates, periods) != _HALF_HOUR:
             return False
         is_european = str(zone).startswith(("Europe/", "CET")) or not any(offsets(zone))
         return is_european or bool(named(self.cells.frame, _BRITISH_COLUMNS))
 
+    def _beside_periods(
+        self, readings: Readings, column: pd.DataFrame, zone: datetime.tzinfo
+    ) -> Readings:
+        """British settlement periods show whether a time beside them is in UTC or local."""
+        frame, clock = self.cells.frame, readings.clock
+        periods = named(frame, BRITISH_PERIOD_NAME)[:1]
+        days = named(frame, f"{_SETTLEMENT_DAY_NAME}|date")[:1] if periods else []
+        is_utc = not any(offsets(zone))
+        if not days or clock.tz or not (is_utc or offsets(zone) == offsets(_LONDON)):
+            return readings
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                pair = with_plain_dates(frame[days + periods]).loc[column.index]
+                starts = read_times(pair, self.options.date_order, _LONDON).clock
+        except TableError:
+            return readings
+        if starts.tz is None or list(column) == days:
+            return readings
+        in_utc, in_london = (
+            pd.Series(clock - shown).between(pd.Timedelta(0), _HALF_HOUR).all()
+            for shown in (starts.tz_convert(None), starts.tz_localize(None))
+        )
+        if in_utc and not in_london:
+            return replace(readings, clock=clock.tz_localize("UTC"))
+        if in_london and not in_utc and is_utc:
+            warn(
+                f"{quote(column.columns[0])} was read in UTC, but by {quote(periods[0])} it is in "
+                "British summer time.",
+                ("timezone", "Europe/London"),
+            )
+        return readings
+
     def _doubt_summer_time(self, times: pd.DatetimeIndex, names: list[str]) -> None:
-        """A header's CET mostly includes summer time, and in ENTSO-E's periods it always does."""
+        """A header's CET mostly includes summer time, and in a market's periods it always does."""
         name = stated_abbreviation(" ".join(names), self.preamble)
         if name not in _WINTER_TIMES or self._stated(names) or is_range(self._first_cell(names)):
+            return
+        if named(names, _MARKET_TIME_NAME):
             return
         is_asked = self.options.zone and offsets(self.options.zone) == offsets(times.tz)
         if not is_asked and _in_summer(times, times.tz):
@@ -138,6 +181,10 @@ class Clocks:
             ("timezone", _winter_offset(local)),
         )
         return times
+
+
+def _are_settlement_periods(names: list[str]) -> bool:
+    return bool(named(names[:1], _SETTLEMENT_DAY_NAME) and named(names[1:], "period"))
 
 
 def _in_summer(times: pd.DatetimeIndex, zone: datetime.tzinfo) -> bool:

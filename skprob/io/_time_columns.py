@@ -33,6 +33,8 @@ _DELIVERY_NAME = (
     r"(.* )?(hour|minutes ?\d+ ?(utc)?|mtu|isp|period|interval|delivery|start|from|valid|target)"
     r"( .*)?"
 )
+# These may name the time of issue, but then they are not the later of two times.
+_AHEAD_NAME = r"(forecast|prediction)( ?(date ?)?time| for| timestamp)?( utc)?"
 # When a row was made or fetched.
 _RECORD_NAME = (
     r"(.* )?(publi\w+|creat\w+|updat\w+|modif\w+|issue\w*|record\w+|receiv\w+|retriev\w+|fetch\w+"
@@ -154,6 +156,7 @@ def _unless_outdone(chosen: str, cells: pd.DataFrame) -> str:
         name
         for name in others
         if cells[name].nunique() > n_times
+        or (named([name], _AHEAD_NAME) and _is_later(cells[name], cells[chosen]))
         or (not is_round and _is_round(cells[name]) and not _are_dates(cells[name].dropna()))
     ]
     if not rivals:
@@ -161,6 +164,14 @@ def _unless_outdone(chosen: str, cells: pd.DataFrame) -> str:
     if len(telling := named(rivals, _DELIVERY_NAME)) == 1 and not named([chosen], _DELIVERY_NAME):
         return telling[0]
     raise _several([*rivals, chosen])
+
+
+def _is_later(column: pd.Series, other: pd.Series) -> bool:
+    try:
+        later, earlier = (read_times(c.iloc[:200].to_frame(), None, None) for c in (column, other))
+        return bool((later.clock > earlier.clock).all())
+    except (TableError, TypeError):
+        return False
 
 
 def _is_round(column: pd.Series) -> bool:

@@ -150,3 +150,28 @@ def test_a_date_that_stands_for_never(read, never):
     assert list(read(content)["end"]) == [pd.NaT, pd.Timestamp("2024-05-15")]
     with pytest.warns(TableWarning, match="1 such row.* left out"):
         assert list(read(content, time="end")["p"]) == [2]
+
+
+def test_settlement_periods_show_the_clock_of_a_time_beside_them(read):
+    starts, (periods, *_) = british("2024-07-10")
+    in_utc = csv({"startTime": starts.tz_convert(None)} | periods)
+    local = csv({"startTime": starts.tz_localize(None)} | periods)
+    for content, zone in [(in_utc, "UTC"), (in_utc, "Europe/London"), (local, "Europe/London")]:
+        assert list(read(content, timezone=zone).index) == list(starts)
+    with pytest.warns(TableWarning, match="British summer time"):
+        read(local, timezone="UTC")
+    plain = csv(
+        {"Settlement Day": periods["settlementDate"], "Period": periods["settlementPeriod"]}
+    )
+    assert list(read(plain, timezone="UTC").index) == list(starts)
+
+
+def test_a_markets_cet_has_summer_time(read):
+    table = read("Delivery Start (CET);p\n15.07.2024 00:00:00;5,5", timezone="UTC")
+    assert table.index[0] == pd.Timestamp("2024-07-14 22:00Z")
+
+
+def test_a_forecast_time_after_the_timestamp_is_no_time_of_issue(read):
+    with pytest.raises(TableError, match="time='forecast_time' or time='timestamp'"):
+        read(csv({"timestamp": HOURS - 24 * HOUR, "forecast_time": HOURS}))
+    assert list(read(csv({"timestamp": HOURS, "forecast_time": HOURS - HOUR})).index) == list(HOURS)

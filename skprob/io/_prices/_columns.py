@@ -14,7 +14,7 @@ CONTRACT_NAME = r"contract type"
 _SIDE = r"(generation )?(imb(alance)? )?({})( imb(alance)?)?"
 _NAMES = {
     "day_ahead": r"(day ?ahead|dam?|(el)?spot)( auction| market)?|market index",
-    "imbalance": r"(single )?imb(alance)?|cash ?out|re ?bap",
+    "imbalance": r"(single )?imb(alance)?|ss|cash ?out|re ?bap",
     "shortfall": _SIDE.format("neg(ative)?|short(fall|age)?|deficit|system ?buy|sbp"),
     "surplus": _SIDE.format("pos(itive)?|long|surplus|excess|system ?sell|ssp"),
 }
@@ -32,7 +32,7 @@ def find_prices(names: list[str], given: Mapping[str, list[str]]) -> dict[str, l
     free = [name for name in free if not _is_volume(name)]
     patterns = dict(_NAMES)
     # The market index and ENTSO-E's file library call their one price just that.
-    if named(names, f"{PROVIDER_NAME}|{CONTRACT_NAME}|resolution code"):
+    if named(names, f"{PROVIDER_NAME}|{CONTRACT_NAME}|resolution code|bzn .*"):
         patterns["day_ahead"] += "|"
     # At Nord Pool, the system price is a day-ahead price.
     if named(names, BRITISH_PERIOD_NAME):

@@ -159,6 +159,8 @@ def _on_market_clock(
     entsoe = named(names, _ENTSOE_TIME_NAME)
     if entsoe and not time and is_range(str(frame[entsoe[0]].iloc[0])):
         return replace(options, time=entsoe[:1], date_order=options.date_order or "dmy")
+    if named(names, "resolution code") and named(names, "(area )?map code"):
+        options = replace(options, zone=ZoneInfo("UTC"))  # ENTSO-E's file library
     return replace(options, time=choose_columns(frame, time))
 
 
