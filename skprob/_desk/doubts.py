@@ -16,7 +16,7 @@ _LOW_PEAK = 0.55
 _MEASURED_CORRELATION = 0.97
 _FEWEST_TO_CORRELATE = 100
 _FEWEST_HOURS_TO_SHIFT = 30 * 24
-_LONGEST_SHIFT = 26
+_LONGEST_SHIFT, _WEAK = 26, 0.3
 
 
 def extent(y: pd.Series, farm: str = "") -> str:
@@ -68,7 +68,7 @@ def doubt_measured(X: pd.DataFrame, y: pd.Series) -> None:
 
 
 def doubt_timing(X: pd.DataFrame, y: pd.Series, farm: str) -> None:
-    """Point out power that does not follow the forecast wind, or does so at another hour."""
+    """Point out power that does not follow the forecast wind, even some hours apart."""
     speed = hub_speed(X)
     if speed is None or not len(y):
         return
@@ -78,23 +78,14 @@ def doubt_timing(X: pd.DataFrame, y: pd.Series, farm: str) -> None:
     if any(len(own) < _FEWEST_HOURS_TO_SHIFT or len(np.unique(own)) < 3 for own in known):
         return
     wind = np.pad(wind, _LONGEST_SHIFT, constant_values=np.nan)
-    shifts = range(-_LONGEST_SHIFT, _LONGEST_SHIFT + 1)
-    fits = {h: _correlation(wind[_LONGEST_SHIFT - h :][: len(power)], power) for h in shifts}
-    name, best = (
-        quote(y.name) + (f" at {quote(farm)}" if farm else ""),
-        max(shifts, key=fits.__getitem__),
-    )
-    if fits[best] < 0.3:
+    fit = _correlation(wind[_LONGEST_SHIFT:][: len(power)], power)
+    shifted = (wind[shift:][: len(power)] for shift in range(2 * _LONGEST_SHIFT + 1))
+    name = quote(y.name) + (f" at {quote(farm)}" if farm else "")
+    if fit < _WEAK and all(_correlation(each, power) < _WEAK for each in shifted):
         warn(
             f"weak wind relation: {farm}",
-            f"{name} hardly follows the forecast wind (rank correlation {fits[0]:.2f}). Are the "
+            f"{name} hardly follows the forecast wind (rank correlation {fit:.2f}). Are the "
             "farm, its place and the dates right?",
-        )
-    elif abs(best) >= 3 and fits[best] > fits[0] + 0.02:
-        warn(
-            f"time offset: {farm}",
-            f"{name} follows the forecast wind best {abs(best)} hours "
-            f"{'later' if best > 0 else 'earlier'}. Are the time zones of both files right?",
         )
 
 

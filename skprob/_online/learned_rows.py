@@ -112,6 +112,15 @@ class LearnedRows(VersionedPickle):
             after.n_given = self.n_given + len(X)
         return News(is_new, is_revised, numbers, hours, after)
 
+    def forgetting(self, numbers: IntArray, before: float) -> Self:
+        """The record without the rows of these `numbers`. No row `before` that hour is learned."""
+        after, kept = copy(self), ~np.isin(self.numbers, numbers)
+        n_older = len(self.keys) - len(self.marks)
+        after.keys = np.vstack([self.keys[:n_older], self.keys[n_older:][kept]])
+        after.marks, after.numbers = self.marks[kept], self.numbers[kept]
+        after.learned_before = max(self.learned_before, before)
+        return after
+
     def _move_clock(self, hours: FloatArray, is_new: Mask, has_zone: bool) -> Mask:
         """Gives the new rows that stay ahead of it."""
         stamps = np.union1d(self.doubted, hours[is_new])
