@@ -20,7 +20,9 @@ from skprob.io._store._recipe import adopt_options, adopt_sites, plain_options, 
 from skprob.io._store._spill import Spill
 from skprob.io._store_layout import Manifest, Store
 from skprob.io._weather._listing import list_sources
+from skprob.io._weather._read import _pass_on_doubts
 from skprob.io._weather._request import Reading, RequestError
+from skprob.io._weather._screening import _name_faults
 from skprob.io._weather._stored import read_part, stored_label, to_frame
 
 
@@ -52,8 +54,8 @@ def store_weather(
         As for :func:`read_weather`. The store remembers them. Sites that are new to it are added,
         and the files of `source` are read again for them.
     broken : {"warn", "raise"}, default="warn"
-        With ``"warn"``, a file that cannot be read is named, left out, and tried again when it
-        has changed. With ``"raise"``, nothing is added.
+        With ``"warn"``, a file that cannot be read, or that contradicts an older one, is named and
+        left out until it is mended. With ``"raise"``, nothing is added.
     n_jobs : int, optional
         How many files to read at once.
     verbose : bool, default=False
@@ -72,7 +74,7 @@ def store_weather(
     Raises
     ------
     TableError
-        If no file can be used, or two files disagree. The store is then left as it was.
+        If no file of the first call can be used. After any error the store is as it was.
 
     See Also
     --------
@@ -110,29 +112,34 @@ def store_weather(
         fresh = [source for source in sources if source.status in ("added", "changed")]
 
         intake = Intake(manifest, request, Spill(file))
-        for one, result in read_in_turn(fresh, request, n_jobs, verbose):
-            entry = ledger.entries[one.number]
-            fault = intake.take(one, entry, result) if isinstance(result, Reading) else result
-            if isinstance(fault, RequestError):
-                raise fault
-            entry.problem = str(fault or "")
-            one.status = "broken" if fault else one.status
-        problems = [ledger.entries[one.number].problem for one in sources]
-        if any(problems) and (broken == "raise" or not manifest.columns):
-            raise TableError(next(filter(None, problems)))
+        faults = _take_in(fresh, intake, ledger, broken, n_jobs, verbose)
+        if broken == "raise" and (old := [s for s in sources if s.status == "broken"]):
+            raise TableError(ledger.entries[old[0].number].problem)
         unseen = [site[0] for site in manifest.sites[n_sites:] if site[0] not in intake.sites_seen]
         if is_first:
-            _check_found(intake, unseen, broken)
-        overruled = []
+            _check_first(intake, list(faults.values()), unseen, broken)
+        overruled: list[str] = []
         if fresh or has_new_options or new_sites:
             manifest.edition = secrets.token_hex(6)
-            overruled = _write_parts(place, ledger, intake, sources, manifest.columns != columns)
+            writer = _write_parts(place, ledger, intake, sources, manifest.columns != columns)
+            if writer.contradicting and broken == "raise":
+                raise next(iter(writer.contradicting.values()))
+            faults |= writer.contradicting
+            for number in *writer.overruled, *writer.contradicting:
+                # Read it again when it is next given, as the other source may be gone by then.
+                ledger.entries[number].digest = ledger.entries[number].stamp = ""
+            for one in fresh:
+                ledger.entries[one.number].problem = str(faults.get(one.number, ""))
+            overruled = [writer.name_of(n) for n in writer.overruled if ledger.entries[n].path]
             commit(place, manifest, ledger)
         lacking = _runs_without(new_sites, place, manifest)
-    _tell(intake, [ledger.entries[one.number].problem for one in fresh], overruled)
+    _name_faults(
+        {one.name: faults[one.number] for one in fresh if one.number in faults}, len(fresh)
+    )
+    _pass_on_doubts(list(intake.taken.values()))
+    _tell_of_overruled(overruled)
     _tell_of_sites(unseen if is_first else new_sites, lacking, intake)
-    rows = [(one.name, one.status, one.runs, one.rows) for one in sources]
-    return pd.DataFrame(rows, columns=["file", "status", "runs", "rows"]).assign(problem=problems)
+    return _outcome(sources, ledger)
 
 
 def stored_sites(store: str | os.PathLike[str]) -> list[Any] | None:
@@ -147,8 +154,33 @@ def _is_itself(source: Any, store: Store) -> bool:
     return isinstance(source, Store) and source.folder.resolve() == store.folder.resolve()
 
 
-def _check_found(intake: Intake, unseen: list[Any], broken: str) -> None:
+def _take_in(
+    fresh: list[Source],
+    intake: Intake,
+    ledger: Ledger,
+    broken: str,
+    n_jobs: int | None,
+    verbose: bool,
+) -> dict[int, TableError]:
+    """Read each source, and return what is wrong with those that are of no use."""
+    faults = {}
+    for one, result in read_in_turn(fresh, intake.request, n_jobs, verbose):
+        entry = ledger.entries[one.number]
+        if fault := intake.take(one, entry, result) if isinstance(result, Reading) else result:
+            # A table in memory is no bad download, but the caller's own.
+            if broken == "raise" or entry.path is None:
+                raise fault
+            faults[one.number] = fault
+    return faults
+
+
+def _check_first(intake: Intake, faults: list[TableError], unseen: list[Any], broken: str) -> None:
     """A slip in the first call would stay in the store for good."""
+    if faults and not intake.taken:
+        raise next((fault for fault in faults if isinstance(fault, RequestError)), faults[0])
+    if len(intake.unlike) >= len(intake.taken) > 0:
+        first = next(iter(intake.taken.values())).name
+        raise TableError(f"{intake.unlike[0]} That takes its form from {first}. Store them apart.")
     if unknown := [name for name in intake.request.variables or () if name not in intake.offered]:
         raise TableError(
             f"There is no variable {listing(unknown)}, but {listing(intake.offered, 60)}."
@@ -161,8 +193,8 @@ def _check_found(intake: Intake, unseen: list[Any], broken: str) -> None:
 
 def _write_parts(
     store: Store, ledger: Ledger, intake: Intake, sources: list[Source], has_new_columns: bool
-) -> list[str]:
-    """Write each part that changes, and return the files whose values gave way to newer ones."""
+) -> PartWriter:
+    """Write each part that changes."""
     names = {source.number: source.name for source in sources}
     entries, manifest = ledger.entries, intake.manifest
 
@@ -173,14 +205,13 @@ def _write_parts(
     def yields(number: int) -> bool:
         return number not in names and is_gone(entries[number], store)
 
-    writer = PartWriter(store, manifest, name_of, yields)
+    changed = {number: reading.changed for number, reading in intake.taken.items()}
+    writer = PartWriter(store, manifest, name_of, yields, changed)
     intake.spill.flush()
     # pandas and Spark take the columns of a folder from one of its files, so all must be alike.
     for name in sorted({*intake.spill.offsets, *(manifest.parts if has_new_columns else ())}):
         writer.rewrite(name, intake.spill.rows(name))
-    for number in writer.overruled:
-        entries[number].digest = entries[number].stamp = ""  # Given again, it is news again.
-    return [name_of(number) for number in sorted(writer.overruled) if entries[number].path]
+    return writer
 
 
 def _runs_without(sites: list[Any], store: Store, manifest: Manifest) -> dict[Any, list[str]]:
@@ -197,17 +228,19 @@ def _runs_without(sites: list[Any], store: Store, manifest: Manifest) -> dict[An
     return lacking
 
 
-def _tell(intake: Intake, problems: list[str], overruled: list[str]) -> None:
-    if faults := list(filter(None, problems)):
-        causes = " ".join(fault.rstrip(".") + "." for fault in faults[:5])
-        warn(f"{len(faults)} of {len(problems)} new files were left out. {causes}")
-    for (statement, settings), names in intake.doubts.items():
-        others = f" and {len(names) - 1} more" if len(names) > 1 else ""
-        warn(f"{names[0]}{others}: {statement}", *settings)
+def _outcome(sources: list[Source], ledger: Ledger) -> pd.DataFrame:
+    rows = []
+    for one in sources:
+        problem = ledger.entries[one.number].problem
+        rows.append((one.name, "broken" if problem else one.status, one.runs, one.rows, problem))
+    return pd.DataFrame(rows, columns=["file", "status", "runs", "rows", "problem"])
+
+
+def _tell_of_overruled(overruled: list[str]) -> None:
     if overruled:
         warn(
-            f"New files have other values for the runs of {listing(overruled, 3)}, which can no "
-            "longer be found. The store now holds the new values."
+            f"New files have other values for the runs of {listing(sorted(overruled), 3)}, which "
+            "can no longer be found. The store now holds the new values."
         )
 
 

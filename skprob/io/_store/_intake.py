@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import pairwise
 from typing import Any
@@ -13,14 +13,16 @@ import pandas as pd
 from tqdm import tqdm
 
 from skprob._runtime.parallel import run_tasks
-from skprob._runtime.problems import TableError, listing
+from skprob._runtime.problems import TableError
 from skprob.io._store._ledger import Entry, Source
 from skprob.io._store._recipe import plain_label
-from skprob.io._store._spill import HIDDEN, Spill
+from skprob.io._store._spill import DISTANCE, HIDDEN, Spill
 from skprob.io._store_layout import Manifest, Store
 from skprob.io._weather._files import read_source
+from skprob.io._weather._join import traits_of
 from skprob.io._weather._keys import KEYS
-from skprob.io._weather._request import Reading, Request, RequestError
+from skprob.io._weather._request import Reading, Request
+from skprob.io._weather._screening import _emptiness
 from skprob.io._weather._stored import read_store
 
 _MOST_CELLS = 2**23
@@ -59,7 +61,9 @@ class Intake:
     sites_seen: set[Any] = field(default_factory=set)
     offered: dict[str, None] = field(default_factory=dict)
     extents: dict[str, None] = field(default_factory=dict)
-    doubts: dict[tuple[str, tuple], list[str]] = field(default_factory=dict)
+    # The readings that were taken, without their rows.
+    taken: dict[int, Reading] = field(default_factory=dict)
+    unlike: list[TableError] = field(default_factory=list)
 
     def take(self, source: Source, entry: Entry, reading: Reading) -> TableError | None:
         """Take the rows of `reading`, or say why it is of no use."""
@@ -69,28 +73,25 @@ class Intake:
         weather = [name for name in table if name not in KEYS and HIDDEN not in name]
         weather = [name for name in weather if table[name].notna().any()]
         if not weather:
-            if reading.misses_sites:
-                held = "; and ".join(dict.fromkeys(filter(None, reading.extents)))
-                return TableError(f"{reading.name} has none of the store's sites, but {held}.")
-            if self.request.variables is None:
-                held = listing(dict.fromkeys(reading.offered), 30) or "no variables"
-                return TableError(f"{reading.name} has no weather near the ground, but {held}.")
-            return None
+            return _emptiness(replace(reading, table=pd.DataFrame()), self.request)
         table = table[[name for name in table if name in (*KEYS, *weather) or HIDDEN in name]]
         table = table.dropna(subset=["time"]).dropna(subset=weather, how="all")
+        if fault := _unlikeness(self.manifest.columns, table, reading.name):
+            self.unlike.append(fault)
+            return fault
         self._widen(table, weather, reading)
+        if reading.distances and "site" in table:
+            table[DISTANCE] = table["site"].map(reading.distances).astype(float)
         self.spill.add(table, source.number)
         entry.has_rows = True
         source.rows = len(table)
         source.runs = table["issue_time"].nunique() if "issue_time" in table else 0
-        for statement, settings in dict(reading.doubts).items():
-            self.doubts.setdefault((statement, settings), []).append(reading.name)
+        self.taken[source.number] = replace(reading, table=pd.DataFrame(), offered=[], distances={})
         return None
 
     def _widen(self, table: pd.DataFrame, weather: list[str], reading: Reading) -> None:
         manifest = self.manifest
         clock = "time" if table["time"].dt.tz is None else "utc"
-        _check_alike(manifest.columns, table, clock, reading.name)
         kinds = {key: clock for key in ("issue_time", "time") if key in table}
         for key in set(KEYS[:3]) & set(table):
             labels = [plain_label(label) for label in table[key].dropna().unique()]
@@ -127,14 +128,12 @@ def _renamed(offered: list[str], columns: list[str]) -> Iterator[tuple[str, str]
             yield own, name
 
 
-def _check_alike(columns: dict[str, str], table: pd.DataFrame, clock: str, name: str) -> None:
-    traits = {
-        "issue times": ("issue_time" in columns, "issue_time" in table),
-        "names of sites": ("site" in columns, "site" in table),
-        "names of weather models": ("model" in columns, "model" in table),
-        "a time zone": (columns.get("time") == "utc", clock == "utc"),
-    }
-    for trait, (stored, given) in traits.items():
-        if columns and stored != given:
-            one, other = (name, "the other weather") if given else ("The other weather", name)
-            raise RequestError(f"{one} has {trait}, but {other} has not. Store them apart.")
+def _unlikeness(columns: dict[str, str], table: pd.DataFrame, name: str) -> TableError | None:
+    if not columns:
+        return None
+    times = pd.DatetimeIndex([], tz="UTC" if columns["time"] == "utc" else None)
+    stored = traits_of(pd.DataFrame(dict.fromkeys(columns, times)))
+    for trait, has in traits_of(table).items():
+        if has != stored[trait]:
+            return TableError(f"{name} {'has' if has else 'lacks'} {trait}, unlike the store.")
+    return None

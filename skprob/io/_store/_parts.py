@@ -12,19 +12,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from skprob._runtime.problems import TableWarning
+from skprob._runtime.problems import TableError, TableWarning, quote
 from skprob._runtime.writing import write_atomically
-from skprob.io._store._spill import HIDDEN, ORIGIN
+from skprob.io._store._spill import DISTANCE, HIDDEN, ORIGIN
 from skprob.io._store_layout import FOOTER_KEY, Manifest, Store
-from skprob.io._weather._join import TURN, merge_rows, turn_to_north
+from skprob.io._weather._join import TURN, clash, differences, merge_rows, turn_to_north
 from skprob.io._weather._keys import KEYS
+from skprob.io._weather._screening import _SAME_KM
 from skprob.io._weather._stored import read_part, to_frame
 from skprob.io._weather._window import spans_of
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
-DISTANCE = f"{HIDDEN}distance"
 # Small row groups let a reader skip other sites. Many of them make the file slow to open.
 _GROUP_ROWS, _MOST_GROUPS = 2048, 48
 
@@ -38,7 +38,10 @@ class PartWriter:
     name_of: Callable[[int], str]
     # Whether a source's values yield to those of a newer one.
     yields: Callable[[int], bool]
+    # When each of this call's files was last written.
+    changed: dict[int, float]
     overruled: set[int] = field(default_factory=set)
+    contradicting: dict[int, TableError] = field(default_factory=dict)
 
     def rewrite(self, name: str, new: list[pd.DataFrame]) -> None:
         """Write the part `name` with the rows in `new`, and with the store's present columns."""
@@ -51,14 +54,14 @@ class PartWriter:
         # A reader's sites are then neighbours, whatever the weather model.
         order = sorted(keys, key=lambda key: key != "site")
         rows = rows.sort_values(order, ignore_index=True)
-        table = rows.drop(columns=ORIGIN)
-        is_plain = not any(HIDDEN in column for column in table)
-        table = _of_the_nearest(table)
-        if table.duplicated(keys).any():
-            is_plain = False
-            groups = dict(list(table.groupby(rows[ORIGIN][table.index])))
-            table = merge_rows(list(groups.values()), [self.name_of(int(n)) for n in groups])
-            table = table.sort_values(order, ignore_index=True)
+        is_plain = not rows.duplicated(keys).any()
+        if not is_plain:
+            rows = self._without_contradictions(rows, keys)
+        table = (rows if is_plain else _of_the_nearest(rows, keys)).drop(columns=ORIGIN)
+        table = table.drop(columns=DISTANCE, errors="ignore")
+        if not is_plain:
+            table = merge_rows([table], first_wins=True).sort_values(order, ignore_index=True)
+        is_plain &= sum(HIDDEN in column for column in rows) == 1
         part: dict[str, Any] = {"edition": self.manifest.edition}
         if turns := [column for column in table if column.startswith(TURN)]:
             table = table.drop(columns=[turn for turn in turns if table[turn].isna().all()])
@@ -72,6 +75,34 @@ class PartWriter:
             self._write_origins(name, rows[[ORIGIN]] if is_plain else rows)
         self._write_part(name, table)
         self.manifest.parts[name] = part | {"spans": spans_of(table)}
+
+    def _without_contradictions(self, rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+        """Of two files with different values for one run, that which was there first counts."""
+        origins = rows[ORIGIN].unique().tolist()
+        origins.sort(key=lambda n: (self.changed.get(n, -1), len(self.name_of(n)), n))
+        rank = rows[ORIGIN].map({origin: place for place, origin in enumerate(origins)})
+        rows = rows.take(np.argsort(rank.to_numpy(), kind="stable"))
+        weather = [column for column in rows if column not in keys and HIDDEN not in column]
+        while True:
+            near = _of_the_nearest(rows, keys)
+            groups = near.groupby(keys, sort=False)
+            differs = differences(near[weather], groups[weather].transform("first"))
+            if not differs.any():
+                return rows
+            row, column = np.argwhere(differs)[0]
+            same = groups.ngroup().to_numpy()
+            rivals = near[(same == same[row]) & near[weather[column]].notna()]
+            later = int(near[ORIGIN].iloc[row])
+            names = [self.name_of(int(rivals[ORIGIN].iloc[0])), self.name_of(later)]
+            if "issue_time" not in keys:  # These are likely runs that do not say so.
+                raise clash(near[keys].iloc[row], weather[column], names)
+            self.contradicting[later] = TableError(
+                f"{names[1]} contradicts {names[0]}, which was there first: they have different "
+                f"values of {quote(weather[column])} for {near['time'].iloc[row]}. Those runs of "
+                "it were left out. Remove the wrong file, or give each weather model a store."
+            )
+            runs = near["issue_time"][differs.any(axis=1) & (near[ORIGIN] == later)]
+            rows = rows[~((rows[ORIGIN] == later) & rows["issue_time"].isin(runs))]
 
     def _labelled(self, rows: pd.DataFrame) -> pd.DataFrame:
         """With each name of a site, member or model in the one form that its column has."""
@@ -131,7 +162,7 @@ class PartWriter:
         newer = new.groupby(keys, as_index=False).first()
         newer = old[keys].merge(newer, "left", keys).reindex(columns=weather)
         covered = newer.notna().to_numpy() & yielding.to_numpy()[:, None]
-        differs = ~np.isclose(old[weather], newer, rtol=1e-4, atol=1e-3) & old[weather].notna()
+        differs = differences(old[weather], newer)
         self.overruled.update(old[ORIGIN][(covered & differs).any(axis=1)].unique().tolist())
         old[weather] = old[weather].mask(covered)
         return old[old[weather].notna().any(axis=1)]
@@ -173,12 +204,11 @@ class PartWriter:
         )
 
 
-def _of_the_nearest(table: pd.DataFrame) -> pd.DataFrame:
-    """Of files with single places, a site takes the nearest."""
-    if (distance := table.get(DISTANCE)) is None:
-        return table
-    nearest = distance.groupby([table[key] for key in KEYS[:2] if key in table]).transform("min")
-    return table[~(distance > nearest + 0.1)].drop(columns=DISTANCE)
+def _of_the_nearest(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """Where several files of single places reach a site, the nearest serves."""
+    if DISTANCE not in rows:
+        return rows
+    return rows[~(rows[DISTANCE] > rows.groupby(keys)[DISTANCE].transform("min") + _SAME_KM)]
 
 
 def _whole(label: Any) -> Any:

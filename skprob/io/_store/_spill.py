@@ -10,6 +10,8 @@ import pandas as pd
 HIDDEN = "\0"
 # The column with each row's place in the ledger.
 ORIGIN = f"{HIDDEN}origin"
+# For a file of single places, the km from the row's site.
+DISTANCE = f"{HIDDEN}distance"
 _MOST_CELLS = 2**22
 
 

@@ -15,6 +15,6 @@ def test_the_command_adds_what_python_would(archive, store, tmp_path, capsys):
     assert main([*line, "--notes", str(notes := tmp_path / "notes.json")]) == 0
     said = capsys.readouterr()
     assert "3 files: 1 unchanged, 1 added, 1 broken. Stored 9 rows." in said.out
-    assert [note["code"] for note in json.loads(notes.read_text())] == ["doubtful_file"]
+    assert [note["code"] for note in json.loads(notes.read_text())] == ["broken_file"]
     expected = read_weather(folder / "*.parquet", sites=["north"], variables="u100")
     assert_frame_equal(read_weather(store), expected)

@@ -141,15 +141,32 @@ def test_a_newer_table_corrects_an_older_one(run, store):
     assert_holds(store, first)
 
 
-def test_another_models_files_do_not_overwrite_the_store(archive, run, store, tmp_path):
-    store_weather(archive([0]), store)
+def test_a_file_that_contradicts_the_store_counts_only_once_the_other_is_gone(archive, run, store):
+    store_weather(folder := archive([0]), store)
     before = contents(store)
-    run(0, seed=1).to_parquet(other := tmp_path / "other.parquet")
-    with pytest.raises(TableError, match=r"different values.*2024010100.*other"):
-        store_weather(other, store)
-    with pytest.raises(TableError, match="issue times"):
+    pd.concat([run(0, seed=1), run(0.5)]).to_parquet(folder / "other.parquet")
+    with pytest.raises(TableError, match=r"other.parquet contradicts .*2024010100"):
+        store_weather(folder, store, broken="raise")
+    with pytest.raises(TableError, match="lacks issue times"):
         store_weather(run(1).drop(columns="issue_time"), store)
     assert contents(store) == before
+    with pytest.warns(TableWarning, match="contradicts"):
+        assert store_weather(folder, store)["status"].tolist() == ["unchanged", "broken"]
+    assert_holds(store, [run(0), run(0.5)])
+    (folder / "2024010100.parquet").unlink()
+    with pytest.warns(TableWarning, match="now holds the new values"):
+        store_weather(folder, store)
+    assert_holds(store, folder)
+
+
+def test_a_site_takes_the_nearest_of_files_with_one_place_each(run, store, tmp_path):
+    sites = {"north": (54.0, 8.0), "south": (53.98, 8.0)}
+    for seed, (name, (north, east)) in enumerate(sites.items()):
+        table = run(0, [name], seed=seed).drop(columns="site").assign(latitude=north, lon=east)
+        table.to_parquet(file := tmp_path / f"place{seed}.parquet")
+        store_weather(file, store, sites=sites)
+    assert_holds(store, tmp_path / "place?.parquet", sites=sites)
+    assert read_weather(store)["u100"].nunique() == 18
 
 
 def test_models_members_and_numbered_sites(run, store):
