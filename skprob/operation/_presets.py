@@ -17,13 +17,12 @@ from skprob.preprocessing import WindFeatures
 PRESETS = ("fast", "accurate")
 
 
-def weather_model(farm: Any, table: Table) -> WeatherModel:
-    """The unfitted model from raw weather to power, for the parameters of the `farm`."""
-    check_choice(farm.preset, "preset", PRESETS)
-    estimator = farm.estimator
-    if estimator is None:
-        bounds = (0, None if farm.capacity is None else 1)
-        estimator = default_estimator(farm.preset, bounds, farm.random_state)
+def weather_model(estimator: Any, table: Table, own_kind: type) -> WeatherModel:
+    """The unfitted model from the raw weather in `table` to power.
+
+    An estimator makes its own features if it has a part of the caller's `own_kind`, or others
+    that need the winds as they are.
+    """
     check_forecaster(estimator)
     for place, (_, step) in enumerate(getattr(estimator, "steps", ())):
         if isinstance(step, WindFeatures):
@@ -31,20 +30,17 @@ def weather_model(farm: Any, table: Table) -> WeatherModel:
             return WeatherModel(clone(step), rest, estimator[:place] if place else None)
     winds = {name for name in column_names(table) if isinstance(name, str) and parse_name(name)}
     takes_raw = any(
-        isinstance(part, WindFeatures | type(farm)) or winds & _chosen_columns(part)
+        isinstance(part, WindFeatures | own_kind) or winds & _chosen_columns(part)
         for part in parts_of(estimator)
     )
     return WeatherModel(WindFeatures(tendency=True), estimator, takes_raw=takes_raw)
 
 
-def single_model(farm: Any, joint: WeatherModel, n_feeds: int) -> WeatherModel:
-    """The model of each feed on its own. Of a preset's, only the `joint` one needs its best."""
-    if farm.estimator is not None:
-        return clone(joint)
-    trees = default_estimator("fast", joint.estimator.bounds, farm.random_state)
-    if n_feeds > 2:
-        trees.set_params(n_estimators=80, n_refinements=8)
-    return clone(joint).set_params(estimator=trees)
+def lighter(trees: QuantileGBT) -> QuantileGBT:
+    """Trees for one of many feeds. Averaged with the others, they lose nothing by being few."""
+    return trees.set_params(
+        n_estimators=min(trees.n_estimators, 80), n_refinements=min(trees.n_refinements, 8)
+    )
 
 
 def _chosen_columns(part: Any) -> set[Any]:

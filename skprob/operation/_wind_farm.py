@@ -6,12 +6,12 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skprob._data.tables import Column, Table, as_table, check_table, row_index, with_times
-from skprob._data.validation import FloatArray, Seed
+from skprob._data.validation import FloatArray, Seed, check_choice
 from skprob._online.journal import Journal
 from skprob._runtime.warnings import held_warnings, one_warning
 from skprob.distributions import Distribution
@@ -24,7 +24,7 @@ from skprob.operation._last_measured import measured_names, without_last_measure
 from skprob.operation._learner import LearnsByTimestamp, fit_with_forecasts
 from skprob.operation._long_table import site_in_index
 from skprob.operation._pooled import PooledForecaster
-from skprob.operation._presets import single_model, weather_model
+from skprob.operation._presets import PRESETS, default_estimator, lighter, weather_model
 from skprob.operation._time_offset import allowed_offset
 from skprob.operation._tracking import TrackingForecaster
 from skprob.operation._weather_model import WeatherModel
@@ -254,7 +254,7 @@ class WindFarmForecaster(LearnsByTimestamp, BaseEstimator):
         inputs = Inputs(as_table(X), self.power_forecasts, self.capacity)
         whole = self._with_times(inputs.completed(as_table(X)))
         table = check_table(self, without_last_measured(whole), reset=True)
-        model: Any = weather_model(self, table)
+        model: Any = weather_model(self._forecaster(self.preset), table, WindFarmForecaster)
         if inputs.power:
             model.features.set_params(power_forecasts=inputs.power)
         labels = [name for name in (self.site, self.time, self.capacity, self.limit) if name]
@@ -265,7 +265,10 @@ class WindFarmForecaster(LearnsByTimestamp, BaseEstimator):
             model.features.set_params(offset=offset)
         self._inputs = inputs
         if self._has_feeds:
-            single = single_model(self, model, len(inputs.feeds))
+            single = clone(model)
+            if self.estimator is None:  # Of a preset's models, only the joint one needs its best.
+                trees = self._forecaster("fast")
+                single.set_params(estimator=lighter(trees) if len(inputs.feeds) > 2 else trees)
             model = FeedPool(model, single, {feed.name: feed.columns for feed in inputs.feeds})
         if self.site is not None:
             model = PooledForecaster(model, site=self.site)
@@ -274,6 +277,13 @@ class WindFarmForecaster(LearnsByTimestamp, BaseEstimator):
             model = FeedWatch(model, inputs.feeds)
         scaling = CapacityForecaster(model, capacity=self.capacity, limit=self.limit)
         return inputs.in_shares(whole), scaling
+
+    def _forecaster(self, preset: str) -> Any:
+        check_choice(preset, "preset", PRESETS)
+        if self.estimator is not None:
+            return self.estimator
+        bounds = (0, None if self.capacity is None else 1)
+        return default_estimator(preset, bounds, self.random_state)
 
     def _part(self, kind: type) -> Any:
         check_is_fitted(self, "model_")
