@@ -52,8 +52,8 @@ def against_peers(first: Split) -> None:
     ours, theirs = means.loc["QuantileGBT"], means.loc["LightGBM"]
     speed_up = theirs["seconds"] / ours["seconds"]
     excess = ours["pinball loss"] / theirs["pinball loss"] - 1
-    check("speed over LightGBM's", speed_up, ">=", 5, "ratio")
-    check("a wide lead in speed over LightGBM", speed_up, ">=", 8, "ratio", required=False)
+    check("speed over LightGBM's", speed_up, ">=", 7, "ratio")
+    check("a wide lead in speed over LightGBM", speed_up, ">=", 10, "ratio", required=False)
     check("pinball loss above LightGBM's", excess, "<", 0, "change")
     for label, nominal in NOMINAL.items():
         ends = nominal - 0.03, nominal + 0.03

@@ -47,7 +47,8 @@ def race(ours, peers, y, members):
 
 def speed():
     rows = {}
-    for shape, lead in {(800_000, 11): 6, (200_000, 50): 3, (20_000, 1000): 1.4}.items():
+    leads = {(800_000, 11): (6, 10), (200_000, 50): (3, 5), (20_000, 1000): (1.4, 2)}
+    for shape, (lead, aim) in leads.items():
         name = f"CRPS, {shape[0]:,} x {shape[1]:,}"
         rows[name] = row = race(
             lambda y, members: metrics.crps(y, Samples(members), per_row=True),
@@ -61,8 +62,7 @@ def speed():
             RNG.normal(size=shape),
         )
         check(f"{name}: speed over both peers'", row["speed-up"], ">=", lead, "ratio")
-        if shape[1] == 50:
-            check(f"{name}: a wide lead", row["speed-up"], ">=", 5, "ratio", required=False)
+        check(f"{name}: a wide lead", row["speed-up"], ">=", aim, "ratio", required=False)
         check(f"{name}: difference", row["difference"], "<=", 1e-10, "number")
         extra = (row["extra (MB)"] - 8 * shape[0] / 1e6) / row["input (MB)"]
         check(f"{name}: memory beside the scores, over the input's", extra, "<", 0.1, "share")
