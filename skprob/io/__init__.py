@@ -17,6 +17,7 @@ from skprob.io._store import store_weather
 from skprob.io._store import stored_sites as stored_sites
 from skprob.io._store_layout import is_store as is_store
 from skprob.io._weather import read_weather
+from skprob.io._weather._window import needed_runs as needed_runs
 from skprob.io._write import write_table
 
 __all__ = [

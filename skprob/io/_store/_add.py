@@ -219,7 +219,7 @@ def _runs_without(sites: list[Any], store: Store, manifest: Manifest) -> dict[An
     lacking: dict[Any, list[str]] = {}
     labels = {stored_label(manifest, name): name for name in sites}
     for name, part in sorted(manifest.parts.items()) if sites else ():
-        keys = [key for key in ("model", "site", "issue_time") if key in manifest.columns]
+        keys = [key for key in manifest.columns if key in ("model", "site", "issue_time")]
         rows = to_frame([read_part(store, name, part["edition"], keys, sorted(labels))])
         held = rows.drop_duplicates()["site"].value_counts()
         for label, site in labels.items():

@@ -117,7 +117,7 @@ def _perhaps_needed(
     faulty: list[int], sound: list[int], names: list[str], entries: list[Any], choice: Choice
 ) -> list[int]:
     """A faulty file is passed over only if its age or its name shows that it is not needed."""
-    moments = [issued for _, issued in choice.runs if issued is not None]
+    moments = [issued for _, issued in choice.runs]
     earliest = min(moments + [choice.first] * bool(choice.without_runs), default=choice.first)
     latest = choice.last - (0 if choice.without_runs else MARGIN_SECONDS)
     series: dict[str, list[tuple[int, str, int]]] = {}

@@ -17,7 +17,7 @@ EARLIER_RUNS = 8
 MARGIN_SECONDS = 4 * 86400
 # A feed, an issue time or None, and the first and last valid time. Times are seconds since 1970.
 Span = Sequence[Any]
-Run = tuple[str, int | None]
+Run = tuple[str, int]
 
 
 @dataclass(frozen=True)
@@ -157,3 +157,8 @@ def choose(spans: Iterable[Span], start: float, end: float) -> Choice:
             chosen = [issued for issued in order if (feed, issued) in begun][-EARLIER_RUNS:]
         runs.update((feed, issued) for issued in chosen)
     return Choice(runs, set(feeds) - with_runs, start - MARGIN_SECONDS, end + MARGIN_SECONDS)
+
+
+def needed_runs(table: pd.DataFrame, start: pd.Timestamp, end: pd.Timestamp) -> pd.DataFrame:
+    """The rows of `read_weather` that it would have given for these valid times."""
+    return choose(spans_of(table), start.timestamp(), end.timestamp()).cut(table)
