@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from skprob._data.periods import Periods, mean_over
 from skprob._data.time import HOUR, Duration, check_same_clock, row_times
 from skprob._data.validation import FloatArray, check_choice, check_non_negative
+from skprob._online.turns import in_turn
 from skprob._runtime.pickling import VersionedPickle
 from skprob._runtime.warnings import one_warning, warn
 from skprob.decisions._best_bid import best_bid, is_one_sided
@@ -104,6 +105,7 @@ class Bidder(VersionedPickle, BaseEstimator):
         self.prices_ = self._checked(prices)
         return self
 
+    @in_turn
     def partial_fit(self, prices: Any) -> Self:
         """Learn more prices, by their times. One that comes again replaces the old one."""
         if not hasattr(self, "prices_") or self.prices_.empty:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+import numpy as np
 import pandas as pd
 
 from skprob._desk.files import stamp_step
@@ -22,8 +23,10 @@ def newest(verified: Verified) -> Verified:
 
 def _stretches(flags: pd.Series, step: pd.Timedelta) -> pd.DataFrame:
     """The first and last time, and the number of rows, of each unbroken run of True."""
-    times = flags.index[flags.to_numpy()].sort_values().to_series()
-    return times.groupby((times.diff() != step).cumsum().to_numpy()).agg(["first", "last", "size"])
+    times = flags.index[flags.to_numpy()].sort_values()
+    firsts = np.flatnonzero(np.append(True, times[1:] - times[:-1] != step)[: len(times)])
+    sizes = np.diff(firsts, append=len(times))
+    return pd.DataFrame({"first": times[firsts], "last": times[firsts + sizes - 1], "size": sizes})
 
 
 def _n_met(events: pd.DataFrame, others: pd.DataFrame) -> int:
@@ -80,6 +83,7 @@ def flagged(verified: Verified) -> pd.DataFrame:
         own = verified.of_farm(farm)
         step = stamp_step(own.y.index) or pd.Timedelta("1h")
         for kind, column in flags_of(own).items():
-            found += [(farm, kind, *row) for row in _stretches(column, step).to_numpy()]
+            if column.any():
+                found += [(farm, kind, *row) for row in _stretches(column, step).to_numpy()]
     table = pd.DataFrame(found, columns=["farm", "kind", "first", "last", "rows"])
     return table.sort_values("rows", ascending=False, kind="stable", ignore_index=True)

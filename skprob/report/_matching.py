@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skprob._desk.ceilings import ceilings
+from skprob._desk.doubts import without_spikes
 from skprob._desk.files import about, period
 from skprob._desk.labels import matched
 from skprob._desk.meter import Meter, check_power
@@ -32,13 +33,39 @@ def _measured(meter: Meter, settings: Settings) -> pd.DataFrame:
         spelling = matched(pd.Series(list(settings.sites), dtype=object), settings.farms)
         settings.sites = dict(zip(spelling.fillna(""), settings.sites.values(), strict=True))
         table["capacity"] = ceilings(settings, meter.farms, [meter.table])["capacity"]
-    for farm, rows in table.groupby("farm"):
-        capacity = rows["capacity"].max()
-        check_power(rows["power"].rename(settings.target), capacity if capacity > 0 else None, farm)
+    is_plausible = _is_plausible(table, settings.target)
     # A job's meter counts the energy of its latest step. Each row is scored with its own.
     stretched = in_one_step(pd.Series(1.0, table.index), meter.farms, meter.step, settings)
     table[["power", "capacity"]] /= stretched.to_numpy()[:, np.newaxis]
-    return table
+    return table[is_plausible]
+
+
+def _is_plausible(table: pd.DataFrame, target: str) -> np.ndarray:
+    """Neither a spike nor one farm in a wrong unit stops the others from being scored."""
+    power, capacity = table["power"].rename(target).reset_index(drop=True), table["capacity"].array
+    by_farm, errors = table.groupby("farm").indices, {}
+    is_kept = np.zeros(len(table), dtype=bool)
+    for farm, rows in by_farm.items():
+        most = capacity[rows].max() if capacity[rows].max() > 0 else None
+        own = without_spikes(power.iloc[rows], most)
+        try:
+            check_power(own, most, farm)
+        except ValueError as error:
+            errors[farm] = error
+            continue
+        is_kept[own.index] = True
+        if len(wild := rows[~is_kept[rows]]):
+            warn(
+                f"spike: {farm}" if farm else "spike",
+                f"Left out {count(len(wild), 'measurement')}{f' of {quote(farm)}' * bool(farm)} "
+                f"far from all others, first {power[wild[0]]:.8g} at {table.index[wild[0]]}. Check "
+                "the meter, or name the value in missing=.",
+            )
+    if len(errors) == len(by_farm):
+        raise next(iter(errors.values()))
+    for farm, cause in errors.items():
+        warn(f"wrong unit: {farm}", f"The farm is not scored, and nor is the total. {cause}")
+    return is_kept
 
 
 def _with_farms(name: str, rows: pd.DataFrame, settings: Settings) -> pd.DataFrame:

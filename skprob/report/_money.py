@@ -34,6 +34,13 @@ class Ledger:
     """NaN for all bidders in a period that cannot be settled for one."""
     bidder: Bidder
     pooling: pd.DataFrame
+    n_unmeasured: int
+    """The periods in a gap of the meter, which have no row."""
+
+    @property
+    def n_unsettled(self) -> int:
+        """The periods that lack a price, a bid or a measurement."""
+        return int((~self.is_settled).sum()) + self.n_unmeasured
 
     @property
     def is_settled(self) -> pd.Series:
@@ -51,7 +58,7 @@ class Ledger:
             "cost_per_mwh": cost / (produced.sum() if produced.sum() > 0 else np.nan),
             "imbalance_mwh": self.bids[settled].sub(produced, axis=0).abs().sum(min_count=1),
             "periods": settled.sum(),
-            "unsettled": (~settled).sum(),
+            "unsettled": self.n_unsettled,
         }
         daily = self._by_day(self.revenue)
         luck = {name: _more_than_luck(daily.iloc[:, 0] - daily[name]) for name in daily.columns[1:]}
@@ -97,8 +104,10 @@ def settle(
     to_energy = in_megawatts(meter_unit(settings), hours) * hours
     volumes = _volumes(main).mul(to_energy, axis=0)
     if len(main.farms) > 1:
-        tell("The forecasts have no total, so the sum of the farms' bids is settled.")
-        volumes = volumes.groupby(level=0).sum(min_count=len(main.farms))
+        tell("No total is both forecast and measured, so the sum of the farms' bids is settled.")
+        volumes = volumes.groupby(level=0).sum(
+            min_count=len(verified.meters.drop(TOTAL, errors="ignore"))
+        )
     produced = volumes[PERFECT]
     given = pd.DataFrame({name: bid.reindex(produced.index) for name, bid in sold.items()})
     if sold:
@@ -122,7 +131,8 @@ def settle(
     revenue.loc[is_open] = np.nan
     _doubt_netting(step, prices)
     pooling = _pooling(verified, volumes.iloc[:, 0][~is_open], revenue, prices, bidder, settings)
-    return Ledger(produced, volumes, revenue, bidder, pooling)
+    n_unmeasured = verified.meters["missing"].get(main.farms[0], 0) * (len(main.farms) == 1)
+    return Ledger(produced, volumes, revenue, bidder, pooling, int(n_unmeasured))
 
 
 def _volumes(main: Verified) -> pd.DataFrame:

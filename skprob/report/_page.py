@@ -10,6 +10,7 @@ import pandas as pd
 
 from skprob._data.date_axis import format_dates
 from skprob._desk.charts import new_axes, render
+from skprob._desk.settings import TOTAL
 from skprob._runtime.problems import count
 from skprob._runtime.version import __version__
 from skprob.plotting import plot_fan, plot_pit_histogram, plot_power_curve, plot_reliability
@@ -66,7 +67,7 @@ def page(texts: Texts, verified: Verified, ledger: Ledger | None, needy: pd.Data
         *_overview(verified),
         *_calibration(verified.headline),
         *_breakdowns(verified.headline),
-        *_days_and_events(verified),
+        *_days_and_events(verified, needy.index),
         "<h2>Data</h2>",
         f"<ul>{''.join(f'<li>{escape(line)}</li>' for line in told)}</ul>",
         f"<p>Made by skprob {__version__}.</p>",
@@ -255,7 +256,7 @@ def _breakdowns(verified: Verified) -> Iterator[str]:
         yield _table(_tables.groups(verified, table), few)
 
 
-def _days_and_events(verified: Verified) -> Iterator[str]:
+def _days_and_events(verified: Verified, needy: pd.Index) -> Iterator[str]:
     single = _events.newest(verified)
     yield f"<h2>The worst days of {escape(verified.headline.best)}</h2>"
     yield _table(_tables.worst_days(verified.headline))
@@ -277,10 +278,14 @@ def _days_and_events(verified: Verified) -> Iterator[str]:
     )
 
     yield "<h2>Flagged measurements</h2>"
+    if len(single.farms) > _tables.MOST_FARMS + 1:  # a fleet's would take minutes
+        worst = _scores.by_farm(verified)["crps"].drop(TOTAL, errors="ignore").sort_values().index
+        chosen = list(dict.fromkeys([*needy, *worst[::-1]]))[: _tables.MOST_FARMS]
+        single = single.take(single.facts["farm"].isin(chosen).to_numpy())
+        yield f"<p>Only the {len(chosen)} farms that most need attention were searched.</p>"
     if len(stretches := _events.flagged(single)):
         counts, longest = _tables.flagged(stretches)
-        is_long = len(counts) > _tables.MOST_FARMS
-        yield _folded(f"At {len(counts):,} farms", _table(counts)) if is_long else _table(counts)
+        yield _table(counts)
         yield "<p>They are scored like all others. These are the longest stretches:</p>"
         yield _table(longest)
     else:

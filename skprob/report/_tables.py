@@ -113,7 +113,7 @@ def settled(ledger: Ledger) -> str:
         f"{ledger.produced[is_settled].sum():,.0f} MWh in {count(is_settled.sum(), 'period')}, "
         f"with {ledger.bidder.settlement} imbalance pricing"
         + f" and a price effect of {effect:g}" * bool(effect)
-        + f"; {(~is_settled).sum():,} more are not settled" * (not is_settled.all())
+        + f"; {ledger.n_unsettled:,} more could not be settled" * bool(ledger.n_unsettled)
     )
 
 
@@ -164,7 +164,7 @@ def for_the_terminal(
     sections[f"Scores of {summary}{whole}"] = main_scores(verified.headline)
     if not verified.reference:
         sections[f"As shares of {size_name(verified)}"] = share_scores(verified.headline)
-    if len(verified.farms) > 1:
+    if len(verified.farms) > 1 and (needy.empty or len(verified.farms) <= MOST_FARMS):
         which = f"The {MOST_FARMS} worst farms" if len(verified.farms) > MOST_FARMS else "By farm"
         sections[f"{which}, as shares of {size_name(verified)}"] = worst_farms(verified)
     return "\n\n".join(

@@ -9,7 +9,7 @@ from skprob.report import Report
 from tests.job.desk import LONG_DAY, fleet, job, quickly
 from tests.report.test_money import MEDIAN, quantiles
 
-FARMS = [f"farm {number}" for number in range(30)]
+FARMS = [f"farm {number}" for number in range(22)]
 
 
 def reported(spoil):
@@ -48,6 +48,17 @@ def test_each_reason_is_found(tmp_path):
     report.to_html(path := tmp_path / "page.html")
     page = path.read_text(encoding="utf-8")
     assert page.index("<h2>") == page.index("<h2>Farms that need attention")
+
+
+def test_one_farms_bad_meter_does_not_stop_the_others():
+    def spoil(powers, _):
+        powers["farm 1"] *= 1000
+        powers["farm 2"].iloc[7] = 5432
+
+    with pytest.warns(ForecastWarning, match="first 5432"):
+        report = reported(spoil)
+    expected = {"farm 1": "no measurement; wrong unit", "farm 2": "spike"}
+    assert report.attention["reasons"].to_dict() == expected
 
 
 def test_the_forecasts_notes_about_a_farm_count():

@@ -64,6 +64,8 @@ def test_missing_prices_leave_periods_unsettled():
     with pytest.warns(ForecastWarning, match="15 of 482 periods are not settled"):
         report = Report(quantiles(MEDIAN), POWER, prices=prices)
     assert report.money["unsettled"].tolist() == [15, 15]
+    gappy = Report(quantiles(MEDIAN), POWER.drop(TIMES[5:8]), prices=SINGLE)
+    assert gappy.money["unsettled"].tolist() == [3, 3]
     assert report.revenue["median"].isna().sum() == 15
     assert report.money["revenue"].iloc[0] == pytest.approx(earned(MEDIAN)[5:-10].sum())
     with pytest.warns(ForecastWarning, match="482 of 482"):
