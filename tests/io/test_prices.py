@@ -10,8 +10,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from skprob.io import TableError
-from skprob.io._prices import read_prices
+from skprob.io import TableError, TableWarning, read_prices
 
 pytestmark = pytest.mark.filterwarnings("error")
 DAYS = ["2024-01-02", "2024-03-31", "2024-10-27"]
@@ -206,6 +205,27 @@ def test_revisions_and_times_of_publication():
     # The day-ahead price's time would let a bid learn the imbalance price a day early.
     day_ahead = pd.DataFrame({"day_ahead": 3.0, "published": times - day}, times)
     assert "published" not in read_prices([day_ahead, undated[1]])
+
+
+@pytest.mark.parametrize("spread", [0, 5])
+def test_days_that_are_joined_later_give_the_same_table(spread):
+    quarters = pd.date_range("2024-05-01", periods=192, freq="15min", tz="Europe/Berlin")
+    sides = pd.DataFrame({"Long": np.arange(192.0), "Short": np.arange(192.0)}, quarters)
+    sides.iloc[100:, 1] += spread
+    spot = pd.DataFrame({"spot": np.arange(48.0)}, quarters[::4])
+    stored = read_prices([spot[:24] * 2, sides[:96]])
+    pd.testing.assert_frame_equal(
+        read_prices([stored, spot, sides[96:]]), read_prices([spot, sides])
+    )
+
+
+def test_a_broken_file_among_others_is_left_out(save, tmp_path):
+    (tmp_path / "empty.csv").touch()
+    with pytest.raises(TableError, match="is empty"):
+        read_prices(tmp_path)
+    save(old_day_ahead(market_day(DAYS[0], "h")))
+    with pytest.warns(TableWarning, match=r"empty\.csv.*left out"):
+        assert len(read_prices(tmp_path)) == 24
 
 
 @pytest.mark.parametrize("name", ["hornsea1/energy.csv.gz", "heftcom2024/data.csv.gz"])

@@ -10,7 +10,7 @@ import pandas as pd
 
 from skprob._data.names import fold
 from skprob._data.table_sources import list_tables
-from skprob._runtime.problems import TableError, count, listing
+from skprob._runtime.problems import TableError, count, listing, warn
 from skprob.io._currencies import are_mixed
 from skprob.io._options import check_options
 from skprob.io._prices._columns import PRICES, area_in
@@ -70,6 +70,11 @@ def read_prices(
     TableError
         If the prices are in several currencies, or a period has two and nothing says which holds.
 
+    Warns
+    -----
+    TableWarning
+        If one of several files is empty or broken, and was left out.
+
     See Also
     --------
     skprob.decisions.Bidder : Learns from the prices what imbalance will cost.
@@ -117,7 +122,7 @@ def read_prices(
         table = table.tz_localize("UTC")
         if "published" in table:
             table["published"] = table["published"].dt.tz_localize("UTC")
-    return table.rename_axis("time")
+    return table.set_axis(pd.DatetimeIndex(table.index, freq=None, name="time"))
 
 
 def _listed(names: str | Sequence[str] | None) -> list[str]:
@@ -130,7 +135,9 @@ def _read_all(
     """Return the quotes of all tables, in UTC if the second result says that they have a zone."""
     member = reading.pop("member", None)
     options = check_options(**reading)
-    parts, names, zoned = [], {}, set()
+    parts: list[pd.DataFrame] = []
+    names: dict[str, None] = {}
+    broken, zoned = [], set()
     for each in list_tables(source, "price"):
         if isinstance(each, pd.DataFrame) and not len(each):
             continue
@@ -140,9 +147,14 @@ def _read_all(
                 parts.append(read_quotes(cells, options, given, are_ends).assign(table=len(parts)))
         except TableError as error:
             where = "" if isinstance(each, pd.DataFrame) else f"{each}: "
-            raise TableError(where + error.statement, *error.settings) from error
+            settings = [setting for setting in error.settings if setting[0] != "text_columns"]
+            broken.append(TableError(where + error.statement, *settings))
+            if settings:
+                raise broken[-1] from error
     if not sum(map(len, parts)):
-        raise TableError("The tables of prices have no rows.")
+        raise broken[0] if broken else TableError("The tables of prices have no rows.")
+    for failure in broken:
+        warn(f"{failure.statement} Its prices were left out.")
     for role, wanted in given.items():
         if not set(map(fold, wanted)) & set(map(fold, names)):
             raise TableError(
@@ -221,9 +233,12 @@ def _on_step(quotes: pd.DataFrame, price: str, step: int) -> pd.DataFrame:
 def _check_repeats(quotes: pd.DataFrame, price: str) -> None:
     distinct = quotes.drop_duplicates(["time", "table", "published", "value"])
     clashes = distinct.duplicated(["time", "table", "published"])
-    if price == "day_ahead" and not clashes.any():
-        kinds = distinct.groupby("time")[["length", "value"]].transform("nunique")
-        clashes = (kinds > 1).all(axis="columns")
+    if price == "day_ahead" and not clashes.any() and distinct["length"].nunique() > 1:
+        # An hour's price that was repeated for its quarters may be revised by an hourly one.
+        hours = [distinct["time"].dt.floor("h"), "table", "published"]
+        varies = distinct.groupby(hours, dropna=False)["value"].transform("nunique") > 1
+        is_hour = distinct["length"] == 60
+        clashes = varies & distinct["time"].isin(distinct["time"][is_hour])
     if clashes.any():
         times = distinct["time"][clashes]
         raise TableError(
@@ -242,10 +257,23 @@ def _side_by_side(prices: dict[str, pd.DataFrame]) -> pd.DataFrame:
     last = [price for price in prices if price != "day_ahead"] or ["day_ahead"]
     is_dated = published[last].notna().any(axis="columns")
     is_dated &= (published[last].notna() | table[last].isna()).all(axis="columns")
-    is_dual = {"shortfall", "surplus"} <= set(table) and "imbalance" not in table
-    if is_dual and not (table["shortfall"] - table["surplus"]).abs().gt(0).any():
-        table["imbalance"] = table["shortfall"].fillna(table["surplus"])
+    if {"shortfall", "surplus"} <= set(table):
+        table = _with_single_price(table)
     table = table[[price for price in PRICES if price in table]]
     if is_dated.any():
         table = table.assign(published=published.max(axis="columns").where(is_dated))
+    return table
+
+
+def _with_single_price(table: pd.DataFrame) -> pd.DataFrame:
+    """Operators publish a single price as two equal ones. The answer is the same in any batches."""
+    either = table["shortfall"].fillna(table["surplus"])
+    if not (table["shortfall"] - table["surplus"]).abs().gt(0).any():
+        return table.assign(imbalance=table.get("imbalance", either).fillna(either))
+    if "imbalance" in table:
+        rows = table.dropna(subset="imbalance")
+        if rows["imbalance"].equals(rows["shortfall"]) and rows["surplus"].equals(
+            rows["shortfall"]
+        ):
+            return table.drop(columns="imbalance")
     return table
