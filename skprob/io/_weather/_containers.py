@@ -52,11 +52,13 @@ def is_zarr(folder: Path) -> bool:
 
 def open_zarr(path: Path) -> Iterator[xr.Dataset]:
     """The datasets of a store in format 2 or 3."""
-    xarray, zarr = import_extra("xarray", "weather"), import_extra("zarr", "weather")
     if not _is_group(path):
+        if not is_zarr(path):
+            raise TableError("The folder holds no weather file.")
         raise TableError(
             "It is no whole Zarr store: it has no '.zgroup' or 'zarr.json' of a group."
         )
+    xarray, zarr = import_extra("xarray", "weather"), import_extra("zarr", "weather")
     if (path / "zarr.json").exists() and zarr.__version__.startswith("2."):
         raise TableError("It is in Zarr's format 3, which needs zarr 3. Upgrade zarr and xarray.")
 

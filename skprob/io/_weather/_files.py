@@ -14,6 +14,7 @@ import pandas as pd
 from skprob._runtime.problems import TableError, listing, quote
 from skprob.io._archives import matching
 from skprob.io._weather._containers import ENGINES, ZARR_MARKS, open_netcdf, open_zarr
+from skprob.io._weather._cut_short import CUT_SHORT, ends_within_a_row
 from skprob.io._weather._datasets import read_datasets
 from skprob.io._weather._grib import open_grib
 from skprob.io._weather._join import merge_rows
@@ -85,6 +86,8 @@ def _read_file(path: Path, request: Request, reading: Reading, room: Room) -> No
         return read_datasets(open_netcdf(path, head[:4]), request, reading)
     elif _GRIB.search(head):
         return read_datasets(open_grib(path, request, reading), request, reading)
+    elif not head.lstrip().startswith((b"{", b"[", b"<")) and ends_within_a_row(path):
+        return _read_whole_rows(path, request, reading, room)
     elif is_open_meteo(head):
         answer = open_open_meteo(path.read_bytes(), reading)
         return read_frame(answer, request, reading, was_asked_for=True)
@@ -100,6 +103,16 @@ def _read_file(path: Path, request: Request, reading: Reading, room: Room) -> No
         if isinstance(error, RequestError) or not _GRID_ENDING.search(reading.name):
             raise
         raise TableError(f"It is not GRIB or NetCDF, but begins with {head[:60]!r}.") from error
+
+
+def _read_whole_rows(path: Path, request: Request, reading: Reading, room: Room) -> None:
+    room.check(path.stat().st_size)
+    content = path.read_bytes()
+    with tempfile.TemporaryDirectory() as folder:
+        (copy := Path(folder, path.name)).write_bytes(content[: content.rindex(b"\n") + 1])
+        _read_file(copy, request, reading, room)
+    reading.is_cut_short = True
+    reading.doubts.append((CUT_SHORT, ()))
 
 
 def _is_no_table(head: bytes) -> bool:

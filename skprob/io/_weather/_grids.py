@@ -140,7 +140,7 @@ def _headings(vectors: FloatArray, row: NDArray, column: NDArray) -> NDArray:
     width = min(vectors.shape[1], 3)
     start = np.clip(column - 1, 0, vectors.shape[1] - width)
     near = vectors[row[..., None], start[..., None] + np.arange(width)]
-    slopes = np.gradient(near, axis=2, edge_order=width - 1)
+    slopes = np.gradient(near, axis=2, edge_order=2 if width == 3 else 1)
     along = np.take_along_axis(slopes, (column - start)[..., None, None], axis=2)
     headings = (along @ _east_and_north(vectors[row, column]))[:, :, 0] @ [1, 1j]
     return np.exp(1j * np.angle(headings))

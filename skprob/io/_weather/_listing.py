@@ -23,8 +23,13 @@ NOT_WEATHER = re.compile(
 )
 
 
-def list_sources(source: Any, model: str | None = None) -> list[tuple[str | None, Any]]:
-    """Each file, dataset or table in `source`, with the name of its weather model."""
+def list_sources(
+    source: Any, model: str | None = None, *, lenient: bool = False
+) -> list[tuple[str | None, Any]]:
+    """Each file, dataset or table in `source`, with the name of its weather model.
+
+    If `lenient`, a file of a list that is not there is listed, to be named with the broken ones.
+    """
     xarray = sys.modules.get("xarray")
     if xarray and isinstance(source, xarray.DataArray):
         source = source.to_dataset()
@@ -35,9 +40,21 @@ def list_sources(source: Any, model: str | None = None) -> list[tuple[str | None
     if isinstance(source, str | os.PathLike):
         return [(model, path) for path in _list_files(os.fspath(source))]
     if isinstance(source, Mapping):
-        found = [pair for name, part in source.items() for pair in list_sources(part, name)]
+        found = [
+            pair
+            for name, part in source.items()
+            for pair in list_sources(part, name, lenient=lenient)
+        ]
     elif hasattr(source, "__iter__") and not hasattr(source, "read"):
-        found = [pair for part in source for pair in list_sources(part, model)]
+        found, absent = [], []
+        for part in source:
+            try:
+                found += list_sources(part, model, lenient=lenient)
+            except FileNotFoundError as error:
+                absent.append(error)
+        if absent and not (lenient and found):
+            raise absent[0]
+        found += [(model, Path(error.filename)) for error in absent]
     else:
         raise TypeError(
             "source must be a file's name, a pattern, a folder, an xarray.Dataset or a DataFrame, "

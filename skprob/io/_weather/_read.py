@@ -139,14 +139,16 @@ def read_weather(
 
     run = partial(run_tasks, n_jobs=n_jobs, verbose=verbose, label="Files")
     window = make_window(start, end, zone)
-    results, request = read_needed(list_sources(source), request, window, run, broken == "warn")
-    readings = screen(results, request, broken == "warn")
+    lenient = broken == "warn"
+    sources = list_sources(source, lenient=lenient)
+    results, request = read_needed(sources, request, window, run, lenient)
+    readings = screen(results, request, lenient)
     _check_found(readings, request)
     _pass_on_doubts(readings)
     filled = [reading for reading in readings if len(reading.table)]
     table = merge_rows([r.table for r in filled], [r.name for r in filled])
     table = _tidy(turn_to_north(table), all(r.is_analysis for r in filled))
-    _check_masked(table, request, broken == "warn")
+    _check_masked(table, request, lenient)
     if "issue_time" not in table and issue_time is None:
         _warn_of_hindsight(table["time"])
     for name in table.select_dtypes("datetimetz") if zone else ():

@@ -56,6 +56,7 @@ class Reading:
     # For a file of single places, the km from each site. Another file may be nearer.
     distances: dict[Hashable, float] = field(default_factory=dict)
     changed: float = 0.0  # When the file was last written.
+    is_cut_short: bool = False
     is_analysis: bool = False
     misses_sites: bool = False
 

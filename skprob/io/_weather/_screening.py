@@ -8,6 +8,7 @@ import pandas as pd
 
 from skprob._runtime import warnings as _warnings
 from skprob._runtime.problems import TableError, TableWarning, listing, quote
+from skprob.io._weather._cut_short import CUT_SHORT
 from skprob.io._weather._join import clash, differences, traits_of
 from skprob.io._weather._keys import KEYS
 from skprob.io._weather._request import Reading, Request, RequestError
@@ -32,8 +33,9 @@ def screen(results: list[Reading | TableError], request: Request, lenient: bool)
     if lenient and filled:
         faults |= {r.name: fault for r in readings if (fault := _emptiness(r, request))}
         readings = [r for r in readings if len(r.table) or r.name not in faults]
+        faults |= _drop_cut_runs(filled)
     models: dict[str, list[Reading]] = {}
-    for reading in filled:
+    for reading in filter(lambda reading: len(reading.table), filled):
         models.setdefault(str(reading.table.get("model", pd.Series([""])).iloc[0]), []).append(
             reading
         )
@@ -59,6 +61,24 @@ def _emptiness(reading: Reading, request: Request) -> TableError | None:
         held = listing(dict.fromkeys(reading.offered)) or "no variables"
         return TableError(f"{reading.name} has no weather near the ground. It holds {held}.")
     return None
+
+
+def _drop_cut_runs(readings: list[Reading]) -> dict[str, TableError]:
+    """Of a file that is cut short, leave out the last run, unless there is no other."""
+    faults = {}
+    has_others = not all(reading.is_cut_short for reading in readings)
+    for reading in readings:
+        if reading.is_cut_short and "issue_time" in reading.table:
+            issued = reading.table["issue_time"]
+            if len(earlier := reading.table[issued < issued.max()]) or has_others:
+                reading.table = earlier
+                reading.doubts = [doubt for doubt in reading.doubts if doubt[0] != CUT_SHORT]
+                faults[reading.name] = TableError(
+                    f"{reading.name} is cut short in the middle of a row of its run of "
+                    f"{issued.max()}.{' Its other runs were used.' * bool(len(earlier))} "
+                    "Download it again."
+                )
+    return faults
 
 
 def _drop_unlike(readings: list[Reading]) -> dict[str, TableError]:
@@ -97,7 +117,9 @@ def keep_nearest(readings: list[Reading]) -> None:
     table, keys, origin = _stacked(readings, keys_only=True)
     km = pd.Series(np.concatenate([r.table["site"].map(r.distances) for r in readings]))
     least = km.groupby([table[key] for key in keys], dropna=False, observed=True).transform("min")
-    is_farther = (km > least + _SAME_KM).to_numpy()
+    # On a day when a farm's own file is missing, its neighbour's must not stand in unseen.
+    by_place = (km > least + _SAME_KM).groupby([table["site"], km], dropna=False, observed=True)
+    is_farther = by_place.transform("any").to_numpy()
     for reading, farther in zip(
         readings, np.split(is_farther, np.flatnonzero(np.diff(origin)) + 1), strict=True
     ):

@@ -9,13 +9,13 @@ import pytest
 
 from skprob import ForecastWarning
 from skprob._runtime.warnings import held_warnings, note_of
-from skprob.io import TableError, read_weather
+from skprob.io import TableError, TableWarning, read_weather
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 
-def run(day, site="a", wind=5):
-    rows = [f"{site},2024-01-0{day}T00:00Z,{lead},{wind}\n" for lead in (24, 25)]
+def run(day, site="a", wind=5, leads=(24, 25)):
+    rows = [f"{site},2024-01-0{day}T00:00Z,{lead},{wind}\n" for lead in leads]
     return "".join(["site,issue_time,lead_hours,u100\n", *rows]).encode()
 
 
@@ -92,3 +92,24 @@ def test_nothing_to_be_had_is_an_error(tmp_path):
     (tmp_path / "bad.csv").write_bytes(b"")
     with pytest.raises(TableError, match=r"bad\.csv"):
         read_weather(tmp_path, broken="warn")
+
+
+@pytest.mark.parametrize("padding", [b"", bytes(30)], ids=["cut", "padded"])
+@pytest.mark.parametrize("n_lost", [4, 5, 8, 20])
+def test_a_table_that_is_half_downloaded(folder, n_lost, padding):
+    whole = run(4, wind=13.75, leads=range(4))
+    (path := folder / "bad.csv").write_bytes(whole[:-n_lost] + padding)
+    with pytest.warns(ForecastWarning, match=r"bad\.csv is cut short"):
+        assert list(read_weather(folder, broken="warn")["u100"]) == [5] * 6
+    with pytest.warns(TableWarning, match="in the middle of a row"):
+        assert set(read_weather(path, broken="warn")["u100"]) == {13.75}
+    path.write_bytes(whole[:-1])
+    assert read_weather(path)["u100"].count() == 4
+
+
+def test_a_file_of_a_list_that_is_not_there(folder):
+    files = [folder / "run1.csv", folder / "run9.csv"]
+    with pytest.warns(ForecastWarning, match=r"run9\.csv cannot be read"):
+        assert len(read_weather(files, broken="warn")) == 2
+    with pytest.raises(FileNotFoundError):
+        read_weather(files)

@@ -147,6 +147,12 @@ def test_an_answer_for_each_of_two_neighbours(tmp_path):
         "ridge": 20,
         "valley": 5,
     }
+    later = VALLEY | {
+        "hourly": VALLEY["hourly"] | {"time": ["2024-07-02T02:00", "2024-07-02T03:00"]}
+    }
+    (tmp_path / "valley_20240702.json").write_text(json.dumps(later))
+    table = read_weather(tmp_path, sites=FARMS, issue_time=False)
+    assert list(table["site"]) == ["ridge"] * 2 + ["valley"] * 4
 
 
 def test_previous_runs_in_a_plain_table_have_the_live_names():

@@ -49,7 +49,7 @@ def test_zarr_stores_alone_in_a_folder_and_zipped(make_run, write_zarr, tmp_path
 
 
 def test_a_lost_chunk_is_no_calm(make_run, write_zarr, tmp_path):
-    encoding = {"v100": {"chunks": (1, 3, 3), "_FillValue": None}}
+    encoding = {"v100": {"chunks": (1, 3, 3)}}
     write_zarr(make_run().astype("i2"), store := tmp_path / "run.zarr", encoding=encoding)
     assert list(read_weather(store, sites=SITE)["v100"]) == [1] * 3
     next(file for file in (store / "v100").rglob("*0") if file.is_file()).unlink()
