@@ -1,6 +1,7 @@
 """From meter files or frames to one checked measurement for each farm and time."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -64,6 +65,17 @@ class Meter:
         steps = (stamps[1:] - stamps[:-1]).round("min").unique()
         return steps[0] if len(stamps) == _STEADY_STAMPS and len(steps) == 1 else None
 
+    def of(self, farms: Collection[str]) -> "Meter":
+        """The rows of these farms."""
+        own = self.farms.isin(farms).to_numpy()
+        return self if own.all() else self.take(own)
+
+    def between(self, first: Any, last: Any, inclusive: str = "both") -> "Meter":
+        """The rows that are stamped from `first` to `last`; all if these are None."""
+        if first is None:
+            return self
+        return self.take(self.power.index.to_series().between(first, last, inclusive).to_numpy())
+
     def before(self, moment: pd.Timestamp) -> "Meter":
         """The rows that are stamped earlier."""
         return self.take(self.power.index < moment)
@@ -94,6 +106,13 @@ def read_meter(given: Any, settings: Settings, *, is_first: bool = False) -> Met
         raise failures[-1][1]
     for name, failure in failures:
         warn(f"broken file: {name}", f"A meter file was left out. {describe(failure)}")
+    meter = join_meters(name_of(sources, "the meter"), parts)
+    meter.power = in_one_step(meter.power, meter.farms, meter.step, settings)
+    return meter
+
+
+def join_meters(name: str, parts: list[Meter]) -> Meter:
+    """One meter of the rows of all. Of two values for one farm and time, the later one is kept."""
     if len({part.power.index.tz is None for part in parts}) > 1:
         raise TableError("Only some of the meter's files state a zone.", ("timezone", "UTC"))
     zone, target = parts[0].power.index.tz, parts[0].power.name
@@ -101,9 +120,7 @@ def read_meter(given: Any, settings: Settings, *, is_first: bool = False) -> Met
         pd.concat(each.tz_convert(zone) if zone else each for each in column)
         for column in zip(*((p.table, p.power, p.farms) for p in parts), strict=True)
     )
-    meter = _distinct(Meter(name_of(sources, "the meter"), table, power.rename(target), farms))
-    meter.power = in_one_step(meter.power, meter.farms, meter.step, settings)
-    return meter
+    return _distinct(Meter(name, table, power.rename(target), farms))
 
 
 def _read_one(source: Source, settings: Settings, is_first: bool) -> Meter:

@@ -1,6 +1,7 @@
 """What a job was told, and what it found in its files."""
 
 import os
+from collections.abc import Collection
 from copy import copy
 from dataclasses import dataclass, field, fields, replace
 from inspect import signature
@@ -12,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from skprob._data.containers import as_pandas
+from skprob._data.sites import PLACE
 from skprob._data.time import duration_seconds
 from skprob._desk.market import Market, split_price_reading
 from skprob._runtime.pickling import VersionedPickle
@@ -22,6 +24,7 @@ from skprob.io import read_table
 Amount = float | dict[str, Any] | None
 TOTAL = "total"
 DEFAULT_CUTOFF = "12:00"
+_BY_FARM = ("peaks", "last_capacity", "fits")
 READING = [
     name for name in signature(read_table).parameters if name not in ("path", "text_columns")
 ]
@@ -53,10 +56,13 @@ class Settings(VersionedPickle):
     meter_reading: dict[str, Any] = field(default_factory=dict)
     weather_reading: dict[str, Any] = field(default_factory=dict)
     market: Market = field(default_factory=Market)
+    retired: list[str] = field(default_factory=list)
 
     # What `fit` finds begins here.
     farms: list[str] = field(default_factory=lambda: [""])
     """One farm on its own has the empty name."""
+    other_farms: list[str] = field(default_factory=list)
+    """The retired farms and, in the settings of one group, the rest of the fleet."""
     meter_habits: dict[str, str] = field(default_factory=dict)
     aliases: list[str] = field(default_factory=list)
     """What the meter file of one farm says in every row, which may be the farm's name."""
@@ -81,6 +87,8 @@ class Settings(VersionedPickle):
     n_fitted: int = 0
     peaks: dict[str, float] = field(default_factory=dict)
     last_capacity: dict[str, float] = field(default_factory=dict)
+    fits: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """When each farm's model was fitted and is due again, and how its last refit ended."""
     stamp: str | None = None
     """How the meter is stamped, if its rows are moved to the starts of their periods."""
     header_stamp: str | None = None
@@ -95,6 +103,25 @@ class Settings(VersionedPickle):
         """A copy without what `fit` has found."""
         given = takewhile(lambda name: name != "farms", (each.name for each in fields(self)))
         return type(self)(**{name: copy(getattr(self, name)) for name in given})
+
+    def of_farms(self, farms: Collection[str]) -> Self:
+        """The settings for those of `farms` that are not retired, light enough to send."""
+        own = set(farms).intersection(self.farms)
+        by_farm = {
+            name: {farm: fact for farm in sorted(own) if (fact := facts.get(farm)) is not None}
+            for name, facts in vars(self).items()
+            if name in _BY_FARM or (name == "sites" and self.site)
+        }
+        others = [farm for farm in (*self.farms, *self.other_farms) if farm not in own]
+        return replace(self, farms=sorted(own), other_farms=others, prices=None, **by_farm)
+
+    def take_in(self, group: Self, *, with_all_found: bool = False) -> None:
+        """Keep what a group has learned of its farms. The first one speaks for all in the rest."""
+        for name, value in vars(group).items():
+            if name in _BY_FARM:
+                getattr(self, name).update(value)
+            elif with_all_found and name not in ("farms", "other_farms", "sites", "prices"):
+                setattr(self, name, value)
 
     def for_other_files(
         self, target: str | None = None, site: str | None = None, where: Any = None, **reading: Any
@@ -115,6 +142,20 @@ class Settings(VersionedPickle):
             meter_reading=self.meter_reading | for_meter,
             weather_reading=self.weather_reading | for_weather,
         )
+
+    @property
+    def places(self) -> pd.DataFrame | None:
+        """The coordinates of a portfolio's farms, if they were given."""
+        places = pd.DataFrame.from_dict(self.sites, orient="index").filter(PLACE)
+        return places if self.site and not places.empty else None
+
+    @property
+    def sizes(self) -> dict[str, float]:
+        """The most that each farm is known to be able to produce."""
+        stated = {farm: row["capacity"] for farm, row in self.sites.items() if "capacity" in row}
+        if isinstance(self.capacity, float):
+            stated = dict.fromkeys(self.farms, self.capacity) | stated
+        return self.peaks | stated | self.last_capacity
 
     @property
     def step(self) -> pd.Timedelta:

@@ -8,6 +8,7 @@ from typing import Any
 # Raise it when an older skprob would misread the file, and go on reading the earlier formats.
 FORMAT = 2
 HEADER = "skprob.json"
+GROUPS = "groups/"
 
 
 def checksum(archive: zipfile.ZipFile) -> int:
@@ -21,6 +22,10 @@ def intact_header(path: Path) -> dict[str, Any] | None:
         with zipfile.ZipFile(path.expanduser()) as archive:
             header = json.loads(archive.read(HEADER))
             is_intact = header["format"] == FORMAT and header["checksum"] == checksum(archive)
-            return header if is_intact and archive.testzip() is None else None
+            for name in archive.namelist():
+                # A fleet's groups may hold gigabytes. Each is checked when it is used.
+                if not name.startswith(GROUPS):
+                    archive.read(name)
+            return header if is_intact else None
     except Exception:  # opening the model itself says what is wrong
         return None

@@ -5,9 +5,10 @@ import os
 import re
 import secrets
 import shutil
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import pandas as pd
 
@@ -37,9 +38,17 @@ def unescape(text: str) -> str:
 
 def write_atomically(content: bytes, path: str | os.PathLike[str]) -> None:
     """Write beside `path` and rename, so that nobody ever reads half a file."""
+    with writing_atomically(path) as file:
+        file.write(content)
+
+
+@contextmanager
+def writing_atomically(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+    """`write_atomically` for what is too large to hold. The file appears when the block ends."""
     path = Path(path).expanduser()
     if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
-        path.write_bytes(content)
+        with path.open("wb") as file:
+            yield file
         return
     target = path.resolve()
     partial = target.with_name(f".skprob-{secrets.token_hex(6)}.partial")
@@ -47,13 +56,15 @@ def write_atomically(content: bytes, path: str | os.PathLike[str]) -> None:
         # A private file stays private, also where its mode cannot be set afterwards.
         mode = target.stat().st_mode & 0o666 | 0o600 if target.exists() else 0o666
         with open(partial, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
-            file.write(content)
+            yield file
             file.flush()
             _sync(file.fileno())
         with suppress(OSError):  # there is no older file, or the drive has fixed modes
             shutil.copymode(target, partial)
         partial.replace(target)
     except OSError as error:
+        if error.errno is None:
+            raise
         raise OSError(error.errno, error.strerror, str(path)) from error
     finally:
         partial.unlink(missing_ok=True)

@@ -19,6 +19,7 @@ _PREDICT = "skprob predict farm.skprob runs/ --day 2026-01-15 -o forecast.csv"
 _SCORE = "skprob score forecast.csv meter.csv --target power --report report.html"
 _FORECAST = "skprob forecast history.csv weather.csv --target power --capacity 50 -o forecast.csv"
 _BACKTEST = "skprob backtest history.csv --target power --capacity 50 --report report.html"
+_FARMS: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "FARM"}
 _OF_THE_METER = "Each is for the meter file; its twin, such as --weather-timezone, for the weather."
 
 
@@ -32,7 +33,8 @@ def build_parser() -> Parser:
     )
     parser.add_argument("--version", action="version", version=f"skprob {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", dest="command")
-    for add in (_fit, _update, _predict, _score, _info, _forecast, _backtest, add_store, _demo):
+    daily = _fit, _update, _predict, _score, _info, _forecast, _backtest
+    for add in (*daily, add_store, _refit, _add, _retire, _demo):
         add(commands)
     return parser
 
@@ -101,13 +103,17 @@ def _update(commands: Any) -> None:
     )
     _add_model(parser)
     parser.add_argument("history", type=Path, metavar="METER", help="recent measurements")
+    shared.add_prices(parser, settling=False, bidding=False)
+    shared.add_ceilings(parser, this_run=True)
+    _add_later_files(parser)
+
+
+def _add_later_files(parser: Parser) -> None:
     shared.add_target(parser, required=False)
     shared.add_site(parser)
     shared.add_archive(parser, "the runs for those times: a file, a folder or a glob")
     shared.add_until(parser)
     shared.add_strict(parser)
-    shared.add_prices(parser, settling=False, bidding=False)
-    shared.add_ceilings(parser, this_run=True)
     shared.add_workers(parser)
     shared.add_reading(parser, f"Those of fit are kept.\n{_OF_THE_METER}", twin="weather")
 
@@ -138,6 +144,49 @@ def _predict(commands: Any) -> None:
     shared.add_ceilings(parser, this_run=True)
     shared.add_workers(parser)
     shared.add_reading(parser, "The model remembers those of fit.", twin="weather", plain=False)
+
+
+def _refit(commands: Any) -> None:
+    parser = commands.add_parser(
+        "refit",
+        help="fit anew the farms of a saved model that are due",
+        usage="%(prog)s MODEL HISTORY --weather RUNS [options]",
+        description="Fit each farm that is due on its whole history. Where the new model is worse\n"
+        "on recent days, the old one stays. If no farm is due, nothing is read.",
+        epilog=_examples("skprob refit farm.skprob meter.csv --weather runs/"),
+    )
+    _add_model(parser)
+    parser.add_argument("history", type=Path, metavar="HISTORY", help="all measurements")
+    parser.add_argument("--farms", **_FARMS, help="these, or 'all', whether or not they are due")
+    _add_later_files(parser)
+
+
+def _add(commands: Any) -> None:
+    parser = commands.add_parser(
+        "add",
+        help="take new farms into a saved portfolio",
+        usage="%(prog)s MODEL [HISTORY --weather RUNS] [--sites FILE] [options]",
+        description="Add the farms of --farms, or else the new ones of --sites or of HISTORY.\n"
+        "A farm with little history or none borrows from the others, which stay as they are.",
+        epilog=_examples("skprob add portfolio.skprob --sites farms.csv"),
+    )
+    _add_model(parser)
+    parser.add_argument("history", type=Path, nargs="?", metavar="HISTORY", help="measurements")
+    parser.add_argument("--farms", **_FARMS, help="the farms to add, or to bring back")
+    shared.add_sites(parser)
+    _add_later_files(parser)
+
+
+def _retire(commands: Any) -> None:
+    parser = commands.add_parser(
+        "retire",
+        help="leave farms out of a saved portfolio",
+        description="Leave farms out of forecasts and the total. 'skprob add' brings them back.",
+        epilog=_examples("skprob retire portfolio.skprob north"),
+    )
+    _add_model(parser)
+    parser.add_argument("farms", **_FARMS)
+    shared.add_workdir(parser)
 
 
 def _score(commands: Any) -> None:

@@ -142,11 +142,16 @@ def add_job(parser: ArgumentParser) -> None:
     )
     farms = parser.add_argument_group("farms")
     add_site(farms)
-    farms.add_argument(
-        "--sites", type=Path, metavar="FILE", help="a table of site, latitude, longitude, capacity"
-    )
+    add_sites(farms)
     farms.add_argument(
         "--preset", choices=("fast", "accurate"), help="accurate takes longer; default: fast"
+    )
+
+
+def add_sites(parser: Any) -> None:
+    """Declare the table of farms."""
+    parser.add_argument(
+        "--sites", type=Path, metavar="FILE", help="a table of site, latitude, longitude, capacity"
     )
 
 
@@ -314,6 +319,14 @@ def add_workers(parser: ArgumentParser) -> None:
         "--jobs", type=kinds.jobs, metavar="N", help="processes; -1 for one on each core"
     )
     group.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster to work on")
+    add_workdir(group)
+
+
+def add_workdir(parser: Any) -> None:
+    """Declare where a fleet's groups lie while a command runs."""
+    parser.add_argument(
+        "--workdir", type=Path, metavar="FOLDER", help="for a fleet's files; all workers share it"
+    )
 
 
 def add_reading(parser: ArgumentParser, text: str, *, twin: str, plain: bool = True) -> None:

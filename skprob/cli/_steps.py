@@ -30,20 +30,38 @@ def fit(options: Namespace, console: Console) -> None:
 
 def update(options: Namespace, console: Console) -> None:
     """Teach a saved job the latest measurements, while other jobs wait."""
+    _change("update", options, console)
+
+
+def refit(options: Namespace, console: Console) -> None:
+    """Fit anew the farms of a saved job that are due."""
+    _change("refit", options, console)
+
+
+def add(options: Namespace, console: Console) -> None:
+    """Take farms into a saved job."""
+    _change("add_farms", options, console)
+
+
+def _change(method: str, options: Namespace, console: Console) -> None:
     check_requests(options)
-    with Job.open(options.model_file) as job:
-        job.jobs, job.scheduler = options.jobs, options.scheduler
-        weather = _feeds(options.archive)
-        _call(job.update, options, options.history, weather=weather, **_of_the_files(options))
+    with Job.open(options.model_file, **_how(options)) as job:
+        given = {"weather": _feeds(options.archive)} | _of_the_files(options)
+        _call(getattr(job, method), options, options.history, **given)
         console.check(options.strict)
+
+
+def retire(options: Namespace, console: Console) -> None:
+    """Leave farms out of a saved job."""
+    with Job.open(options.model_file, workdir=options.workdir) as job:
+        job.retire_farms(options.farms)
 
 
 def predict(options: Namespace, console: Console) -> None:
     """Forecast with a saved job."""
     check_requests(options)
-    job = Job.load(options.model_file)
+    job = Job.load(options.model_file, **_how(options))
     check_requests(options, job._settings.capacity, job._settings.limit)
-    job.jobs, job.scheduler = options.jobs, options.scheduler
     made = _call(job.predict, options, weather=_feeds(options.runs), **_of_the_files(options))
     write_forecast(made, options, console)
 
@@ -108,6 +126,10 @@ def _reading(options: Namespace) -> dict[str, Any]:
         for name, value in vars(options).items()
         if value and re.sub("^(weather|forecast)_", "", name) in READING | PRICE_READING
     }
+
+
+def _how(options: Namespace) -> dict[str, Any]:
+    return {name: getattr(options, name) for name in ("jobs", "scheduler", "workdir")}
 
 
 def _of_the_files(options: Namespace) -> dict[str, Any]:

@@ -27,7 +27,11 @@ class Folder:
     def __init__(self, parent: str | os.PathLike[str] | None = None) -> None:
         within = None if parent is None else Path(parent).expanduser().absolute()
         self.path = Path(tempfile.mkdtemp(prefix="skprob-", dir=within))
-        self.remove = weakref.finalize(self, shutil.rmtree, self.path, ignore_errors=True)
+        self._removal = weakref.finalize(self, shutil.rmtree, self.path, ignore_errors=True)
+
+    def remove(self) -> None:
+        """Do not wait for that."""
+        self._removal()
 
 
 class Location(NamedTuple):

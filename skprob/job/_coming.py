@@ -92,9 +92,8 @@ def issue(
     )
     with in_job_terms(["missing input"] * is_explained):
         forecast = model.predict_dist(known)
-        total = model.predict_total(X, forecast=forecast) if settings.site else None
     inputs = inputs_of(weather, farms, settings.feeds or feeds, settings.site)
-    return Issue(model, X, inputs, forecast, total)
+    return Issue(model, X, inputs, forecast, None)
 
 
 def _announced(meter: Meter | None, farms: pd.Series, settings: Settings) -> list[pd.DataFrame]:

@@ -5,11 +5,13 @@ import os
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
-from copy import deepcopy
+from copy import copy, deepcopy
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
+import pandas as pd
 from sklearn.exceptions import NotFittedError
 
 from skprob._data.validation import check_choice
@@ -17,7 +19,6 @@ from skprob._desk.files import paths_in
 from skprob._desk.forecast import Forecast
 from skprob._desk.market import Market, split_price_reading
 from skprob._desk.meter import has_no_rows
-from skprob._desk.metering import weather_on_starts
 from skprob._desk.notes import notes_table, noting, refuse_warnings, tell, telling
 from skprob._desk.prices import learn_prices, published_by
 from skprob._desk.settings import (
@@ -31,16 +32,19 @@ from skprob._desk.settings import (
     split_reading,
 )
 from skprob._desk.sites import read_sites
+from skprob._online.turns import in_turn
 from skprob._runtime.locking import lock
 from skprob._runtime.pickling import VersionedPickle
+from skprob._runtime.problems import count, listing
 from skprob.base import check_forecaster
-from skprob.job import _one_step, _replay, _steps, _stored
-from skprob.job._coming import issue, request
-from skprob.job._history import first_rows
-from skprob.job._measurements import first_meter, later_meter, own_weather, read_archive
+from skprob.job import _one_step, _replay, _stored
+from skprob.job._fleet import _alone, _daily, _growing, _roster
+from skprob.job._fleet._archive import Archive
+from skprob.job._fleet._groups import Inputs
+from skprob.job._fleet._meters import read_meters
+from skprob.job._measurements import first_meter, later_meter
 from skprob.job._models import MODELS
-from skprob.job._weather import read_feeds
-from skprob.job._workers import workers
+from skprob.job._workers import Workplace, workers
 
 
 class Job(VersionedPickle):
@@ -106,7 +110,10 @@ class Job(VersionedPickle):
     jobs : int, optional
         Processes to work on; -1 for one on each core.
     scheduler : str, optional
-        The address of a Dask cluster to work on. These last four are not saved.
+        The address of a Dask cluster to work on.
+    workdir : path, optional
+        Where a :doc:`fleet </fleet>` keeps its working files, by default the system's temporary
+        folder. All workers must share it. These last five are not saved.
     **reading
         Options of :func:`~skprob.io.read_table` for the meter, such as ``timezone``. Each has a
         twin for the weather, such as ``weather_timezone``. Those of
@@ -115,10 +122,8 @@ class Job(VersionedPickle):
 
     Attributes
     ----------
-    model_ : PortfolioForecaster
-        The fitted estimator, around a :class:`~skprob.WindFarmForecaster`.
     notes_ : DataFrame
-        The warnings of the last `fit` or `update`, like those of a :class:`Forecast`.
+        The warnings of the last step that changed the job, like those of a :class:`Forecast`.
 
     See Also
     --------
@@ -167,6 +172,7 @@ class Job(VersionedPickle):
         strict: bool = False,
         jobs: int | None = None,
         scheduler: str | None = None,
+        workdir: str | os.PathLike[str] | None = None,
         **reading: Any,
     ) -> None:
         check_choice(preset, "preset", ("fast", "accurate"))
@@ -212,11 +218,32 @@ class Job(VersionedPickle):
             read_sites(sites, settings)
         self._given = self._settings = settings
         self.until, self.strict, self.jobs, self.scheduler = until, strict, jobs, scheduler
+        self.workdir = workdir
 
     def __repr__(self) -> str:
-        state = f"learned until {self.model_.learned_until_}" if self._is_fitted else "not fitted"
+        state = f"learned until {self._model.learned_until_}" if self._is_fitted else "not fitted"
         return f"Job(target={self._settings.target!r}, {state})"
 
+    @property
+    def model_(self) -> Any:
+        """The fitted :class:`~skprob.WindFarmForecaster`.
+
+        That of several farms forecasts like a :class:`~skprob.PortfolioForecaster`.
+        """
+        self._check_fitted()
+        return self._model if self._settings.site else self._model.estimators_[None]
+
+    @property
+    def farms_(self) -> pd.DataFrame:
+        """For each farm, when its model was fitted, whether a `refit` is due, and the last one.
+
+        ``fitted_until`` is missing while a farm borrows from the others. ``old_loss`` and
+        ``new_loss`` are the two models' CRPS on the days that decided the ``last_refit``.
+        """
+        self._check_fitted()
+        return _alone.farms_table(self._settings, self._model.learned_until_)
+
+    @in_turn
     def fit(
         self,
         meter: Any,
@@ -233,17 +260,15 @@ class Job(VersionedPickle):
         :func:`~skprob.io.read_prices` reads, forecasts have a bid.
         """
         settings = self._unfitted(prices)
-        with self._step() as held:
-            history = first_meter(meter, settings, until or self.until, now)
+        with self._step() as (held, place):
+            inputs = _first_inputs(meter, weather, settings, place, until or self.until, now)
             settings.prices = learn_prices(prices, settings)
-            feeds, unusable = read_archive(weather, history, settings)
-            rows = first_rows(history, feeds, settings, unusable)
-            _steps.tell_of_flags(rows, settings)
-            if self.strict:  # and again after the fit, which takes a while
-                refuse_warnings(held)
-            self._keep(settings, _steps.fit(rows, settings), held)
+            # Strictness is checked before the long part too.
+            model = _growing.fit(inputs, partial(refuse_warnings, held) if self.strict else None)
+            self._keep(settings, model, held)
         return self
 
+    @in_turn
     def update(
         self,
         meter: Any,
@@ -261,28 +286,84 @@ class Job(VersionedPickle):
         `until` and `now` are those of `fit`. `capacity` and `limit` replace the job's own for
         this call, and so do ``target``, ``site``, ``where`` and the reading options in `files`.
         """
-        self._check_fitted()
-        if weather is None and not self._settings.is_joined and not has_no_rows(meter):
-            raise ValueError(
-                "The model needs the runs for these measurements: pass weather='RUNS'."
-            )
-        kept, model = (
-            deepcopy(self._settings),
-            deepcopy(self.model_) if self.strict else self.model_,
-        )
+        kept, model = self._copies(is_risky=self.strict)
         settings = kept.for_other_files(**files)
-        with self._step() as held:
-            latest = None if has_no_rows(meter) else later_meter(meter, settings, until, now)
+        with self._step() as (held, place):
+            inputs = _later_inputs(meter, weather, settings, place, until, now)
             kept.prices = learn_prices(prices, settings)
-            if latest is not None and len(latest.power):
-                if weather is None:
-                    feeds = own_weather(latest, settings)[0]
-                else:
-                    feeds = weather_on_starts(read_feeds(weather, settings), settings)
-                _steps.update(model, latest, feeds, settings, _amounts(capacity, limit))
+            if inputs.meters:
+                model = _daily.update(model, inputs, _amounts(capacity, limit))
+            self._keep(kept, model, held)
+        if n_due := self.farms_["is_due"].sum():
+            tell(f"A refit is due for {count(n_due, 'farm')}.")
+        return self
+
+    @in_turn
+    def refit(
+        self,
+        meter: Any,
+        weather: Any = None,
+        *,
+        farms: Any = None,
+        until: Any = None,
+        now: Any = None,
+        **files: Any,
+    ) -> Self:
+        """Fit anew the farms that are due, and keep the old model where the new one is worse.
+
+        `meter` and `weather` hold the whole history. The last four weeks of it, at most, are not
+        fitted on: they judge the two models. `farms` names others than those that `farms_` has as
+        due, or is ``"all"``. The rest is as in `update`.
+        """
+        kept, model = self._copies(is_risky=True)
+        settings = kept.for_other_files(**files)
+        with self._step() as (held, place):
+            if chosen := _roster.to_refit(farms, settings, model):
+                inputs = _later_inputs(meter, weather, settings, place, until, now)
+                model = _alone.refit(model, chosen, inputs)
             self._keep(kept, model, held)
         return self
 
+    @in_turn
+    def add_farms(
+        self,
+        meter: Any = None,
+        weather: Any = None,
+        *,
+        sites: Any = None,
+        farms: Any = None,
+        until: Any = None,
+        now: Any = None,
+        **files: Any,
+    ) -> Self:
+        """Take farms into the portfolio and its total. No other farm's forecast changes.
+
+        The new farms are those in `farms`, or else those of `sites` that the job does not have,
+        or else those of the `meter`. `sites` has what the job's own has of each farm. A farm with
+        90 days of history gets its own model. One with less or none borrows from the others, and
+        is tracked from its first measurement. The rest is as in `update`.
+        """
+        kept, model = self._copies(is_risky=True)
+        with self._step() as (held, place):
+            named = _roster.named(farms, sites, kept)
+            settings = kept.for_other_files(**files)
+            if not named and not has_no_rows(meter):
+                found = replace(settings, sites={}, n_fitted=0)
+                _first_inputs(meter, weather, found, place, until, now)
+                named = _roster.unknown(found.farms, kept)
+            _roster.enter(named, kept)
+            inputs = _later_inputs(meter, weather, kept.for_other_files(**files), place, until, now)
+            self._keep(kept, _growing.add(model, named, inputs), held)
+        return self
+
+    @in_turn
+    def retire_farms(self, farms: Any) -> Self:
+        """Leave farms out of forecasts and the total. `add_farms` brings one back as it was."""
+        kept, model = self._copies(is_risky=False)
+        self._keep(kept, copy(model).retire_farms(_roster.retire(farms, kept)), {})
+        return self
+
+    @in_turn
     def predict(
         self,
         weather: Any,
@@ -317,10 +398,9 @@ class Job(VersionedPickle):
         settings = self._settings.for_other_files(**files)
         settings.market = settings.market.delivered_in(period, market_unit)
         settings.prices = published_by(now, settings)
-        with self._step() as held:
-            feeds = weather_on_starts(read_feeds(weather, settings), settings)
-            asked = request(settings, feeds, day, horizon, now)
-            made = issue(self.model_, settings, asked, _amounts(capacity, limit))
+        with self._step() as (held, place):
+            inputs = Inputs(settings, None, Archive(weather), place)
+            made = _daily.predict(self._model, inputs, _amounts(capacity, limit), day, horizon, now)
             forecast = Forecast(settings, [made], held)
         forecast._files = paths_in([weather, settings.capacity, settings.limit])
         return forecast
@@ -343,21 +423,14 @@ class Job(VersionedPickle):
         forecast are those of `weather` or, if that is an archive, those after the measurements.
         """
         settings = self._unfitted(prices)
-        with self._step() as held:
+        with self._step() as (held, place):
             history = first_meter(meter, settings, self.until)
             settings.prices = learn_prices(prices, settings)
-            past, coming, unusable = _one_step.read_both(history, weather, archive, settings)
-            rows = first_rows(history, past, settings, unusable)
-            coming = weather_on_starts(coming, settings)
-            if is_open := day is None and horizon is None and now is None:
-                asked = _one_step.all_there_is(coming, past is coming, rows[1].index[-1], settings)
-            else:
-                asked = request(settings, coming, day, horizon, now)
-            made = issue(_steps.fit(rows, settings), settings, asked, {})
-            if is_open and settings.is_joined:
-                made = _one_step.rows_of_the_file(made, coming, weather, settings)
+            model, made = _one_step.fit_predict(
+                history, weather, archive, settings, place, (day, horizon, now)
+            )
             forecast = Forecast(replace(settings, prices=published_by(now, settings)), [made], held)
-            self._keep(settings, made.model, held)
+            self._keep(settings, model, held)
         return forecast
 
     def backtest(
@@ -394,12 +467,10 @@ class Job(VersionedPickle):
         """
         settings = self._unfitted(prices)
         timing = {"update": update, "step": step, "window": window, "gap": gap}
-        with self._step() as held, telling() as told:
-            history = first_meter(meter, settings, self.until)
+        with self._step() as (held, place), telling() as told:
+            inputs = _first_inputs(meter, weather, settings, place, self.until, None)
             all_prices = learn_prices(prices, settings)
-            feeds, unusable = read_archive(weather, history, settings)
-            stretches = _replay.plan(history, feeds, settings, start=start, end=end, **timing)
-            results = _replay.replay(stretches, history, feeds, settings, unusable)
+            results = _replay.replay(inputs, start=start, end=end, **timing)
             settings = results[-1].settings
             issues = [made for each in results for made in each.issues]
             forecast = Forecast(replace(settings, prices=all_prices), issues, held)
@@ -413,48 +484,55 @@ class Job(VersionedPickle):
     def info(self) -> dict[str, str]:
         """The settings and how far the job has learned, as ``skprob info`` prints them."""
         self._check_fitted()
-        return _stored.facts(self._settings, self.model_)
+        return _stored.facts(self._settings, self._model)
 
+    @in_turn
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model file, whole or not at all. Opening it runs no code."""
         self._check_fitted()
+        Path(path).expanduser().parent.stat()  # or the error would name the lock
         is_held = vars(self).get("_locked") == Path(path).expanduser().resolve()
         with nullcontext() if is_held else lock(Path(path), tell):
-            _stored.save(Path(path), self._settings, self.model_)
-        tell(f"Wrote {path}, which has learned until {self.model_.learned_until_:%Y-%m-%d %H:%M}.")
+            _stored.save(Path(path), self._settings, self._model)
+        tell(f"Wrote {path}, which has learned until {self._model.learned_until_:%Y-%m-%d %H:%M}.")
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> Self:
-        """Open a model file. To update it, use `open`."""
-        job = cls("")
-        job._settings, job.model_ = _stored.load(Path(path))
+    def load(cls, path: str | os.PathLike[str], **how: Any) -> Self:
+        """Open a model file. To update it, use `open`.
+
+        `how` takes the keywords that are not saved, such as ``strict`` and ``scheduler``.
+        """
+        if unknown := how.keys() - {"strict", "jobs", "scheduler", "workdir"}:
+            raise TypeError(f"The model file settles {listing(sorted(unknown))}.")
+        job = cls("", **how)
+        job._settings, job._model = _stored.load(Path(path), job.workdir)
         job._given, job.notes_ = job._settings, notes_table({})
         return job
 
     @classmethod
     @contextmanager
-    def open(cls, path: str | os.PathLike[str]) -> Iterator[Self]:
+    def open(cls, path: str | os.PathLike[str], **how: Any) -> Iterator[Self]:
         """Load a job and make other jobs wait. Any change is saved unless the block raises."""
         file = Path(path).expanduser()
         file.stat()  # or the error would name the lock
         with lock(file, tell):
-            job = cls.load(file)
-            before = _stored.fingerprint(job._settings, job.model_)
+            job = cls.load(file, **how)
+            before = _stored.fingerprint(job._settings, job._model)
             job._locked = file.resolve()
             try:
                 yield job
             finally:
                 del job._locked
-            if has_changed := _stored.fingerprint(job._settings, job.model_) != before:
-                _stored.save(file, job._settings, job.model_)
+            if has_changed := _stored.fingerprint(job._settings, job._model) != before:
+                _stored.save(file, job._settings, job._model)
         outcome = f"Updated {path}, which" if has_changed else f"Nothing is new. {path}"
-        tell(f"{outcome} has learned until {job.model_.learned_until_:%Y-%m-%d %H:%M}.")
+        tell(f"{outcome} has learned until {job._model.learned_until_:%Y-%m-%d %H:%M}.")
 
     _locked: Path
 
     @property
     def _is_fitted(self) -> bool:
-        return hasattr(self, "model_")
+        return hasattr(self, "_model")
 
     def _unfitted(self, prices: Any) -> Settings:
         settings = self._given.unfitted()
@@ -465,15 +543,42 @@ class Job(VersionedPickle):
         if not self._is_fitted:
             raise NotFittedError("This job is not fitted. Call fit, or Job.load with its file.")
 
+    def _copies(self, *, is_risky: bool) -> tuple[Settings, Any]:
+        """What a step may change. If it fails, the job must be as it was."""
+        self._check_fitted()
+        return deepcopy(self._settings), deepcopy(self._model) if is_risky else self._model
+
     @contextmanager
-    def _step(self) -> Iterator[dict[str, str]]:
-        with workers(self.jobs, self.scheduler), noting(self.strict) as held:
-            yield held
+    def _step(self) -> Iterator[tuple[dict[str, str], Workplace]]:
+        with workers(self.jobs, self.scheduler, self.workdir) as place, noting(self.strict) as held:
+            yield held, place
 
     def _keep(self, settings: Settings, model: Any, held: dict[str, str]) -> None:
         if self.strict:
             refuse_warnings(held)
-        self._settings, self.model_, self.notes_ = settings, model, notes_table(held)
+        self._settings, self._model, self.notes_ = settings, model, notes_table(held)
+        self._given = replace(self._given, sites=settings.sites, retired=settings.retired)
+
+
+def _first_inputs(
+    meter: Any, weather: Any, settings: Settings, place: Workplace, until: Any, now: Any
+) -> Inputs:
+    meters = read_meters(meter, settings, partial(first_meter, until=until, now=now), place)
+    _roster.leave_out_retired(settings)
+    return Inputs(settings, meters, Archive(weather), place)
+
+
+def _later_inputs(
+    meter: Any, weather: Any, settings: Settings, place: Workplace, until: Any, now: Any
+) -> Inputs:
+    if has_no_rows(meter):
+        return Inputs(settings, None, Archive(weather), place)
+    if weather is None and not settings.is_joined:
+        raise ValueError("The model needs the runs for these measurements: pass weather='RUNS'.")
+    # A retired farm's rows are no misspelling.
+    known = replace(settings, farms=[*settings.farms, *settings.retired], prices=None)
+    meters = read_meters(meter, known, partial(later_meter, until=until, now=now), place)
+    return Inputs(settings, meters, Archive(weather), place)
 
 
 def _as_cutoff(cutoff: Any) -> str:

@@ -4,6 +4,7 @@ import os
 import warnings
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,18 +16,49 @@ from skprob._desk.files import stamp_step
 from skprob._desk.forecast import Issue
 from skprob._desk.labels import is_numeric
 from skprob._desk.meter import Meter
+from skprob._desk.metering import weather_on_starts
 from skprob._desk.settings import DEFAULT_CUTOFF, Settings
 from skprob._runtime.problems import listing
 from skprob._runtime.warnings import held_warnings, pass_on, warn
 from skprob.io import read_table
-from skprob.job._coming import Request, periods
+from skprob.job._coming import Request, periods, request
+from skprob.job._fleet import _daily, _growing
+from skprob.job._fleet._archive import Archive, ReadFeeds
+from skprob.job._fleet._groups import Inputs
+from skprob.job._fleet._meters import Meters
 from skprob.job._measurements import beside_the_power, read_archive
 from skprob.job._weather import Feeds, read_feeds, stamps, weather_columns
+from skprob.job._workers import Workplace
 
 _INSTANT = pd.Timedelta("1s")
 
 
-def read_both(
+def fit_predict(
+    meter: Meter, weather: Any, archive: Any, settings: Settings, place: Workplace, when: Any
+) -> tuple[Any, Issue]:
+    """The model and its forecast. `when` has the day, the horizon and the present, or Nones."""
+    past, coming, unusable = _read_both(meter, weather, archive, settings)
+    is_archive, is_open = past is coming, all(each is None for each in when)
+    inputs = Inputs(settings, Meters.held(meter), Archive(ReadFeeds(past, unusable)), place)
+    model, coming = _growing.fit(inputs), weather_on_starts(coming, settings)
+    if is_open:
+        asked = _all_there_is(coming, is_archive, model.learned_until_, settings)
+    else:
+        asked = request(settings, coming, *when)
+    inputs = Inputs(settings, None, Archive(ReadFeeds(asked.feeds, {})), place)
+    made = _daily.forecast(
+        model, inputs, partial(_with_own_runs, asked._replace(feeds={})), {}, None
+    )
+    if is_open and settings.is_joined:
+        made = _rows_of_the_file(made, coming, weather, settings)
+    return model, made
+
+
+def _with_own_runs(asked: Request, weather: ReadFeeds, _: Settings) -> Request:
+    return asked._replace(feeds=weather.feeds)
+
+
+def _read_both(
     meter: Meter, weather: Any, archive: Any, settings: Settings
 ) -> tuple[Feeds, Feeds, dict[str, str]]:
     """The past weather, the coming weather, and why some columns are of no use.
@@ -96,7 +128,7 @@ def _check_wind(past: Feeds, lacking: dict[str, str]) -> None:
             )
 
 
-def all_there_is(
+def _all_there_is(
     coming: Feeds, is_archive: bool, last: pd.Timestamp, settings: Settings
 ) -> Request:
     """The times of the weather or, of an archive, those after the `last` measurement."""
@@ -124,7 +156,7 @@ def all_there_is(
     return Request(grid, coming, {"cutoff": "0h", "delays": delays, "unsaid": {"stale run"}})
 
 
-def rows_of_the_file(made: Issue, coming: Feeds, weather: Any, settings: Settings) -> Issue:
+def _rows_of_the_file(made: Issue, coming: Feeds, weather: Any, settings: Settings) -> Issue:
     """The forecast of the weather's own times. Those of one farm keep the order of their file."""
     times = stamps(coming)
     rows = np.flatnonzero(made.X.index.isin(times))

@@ -6,6 +6,7 @@ from typing import Any
 from skprob._desk.settings import Amount, Settings
 from skprob._runtime.problems import count, listing, quote
 from skprob.io import model_fingerprint, read_model_file, write_model_file
+from skprob.job._fleet._alone import farms_table
 
 
 def save(path: Path, settings: Settings, model: Any) -> None:
@@ -13,9 +14,9 @@ def save(path: Path, settings: Settings, model: Any) -> None:
     write_model_file(path, {"model": model, "job": vars(settings)}, facts(settings, model))
 
 
-def load(path: Path) -> tuple[Settings, Any]:
+def load(path: Path, workdir: Any) -> tuple[Settings, Any]:
     """The settings and the fitted estimator."""
-    content = read_model_file(path)
+    content = read_model_file(path, workdir)
     if "job" not in content:
         raise ValueError(f"{path} holds an estimator, not a job. Open it with io.load_model.")
     if unknown := content["job"].keys() - vars(Settings("")).keys():
@@ -42,6 +43,7 @@ def facts(settings: Settings, model: Any) -> dict[str, str]:
         "Farms": f"{listing(settings.farms, 100)}, in {quote(settings.site)}"
         if settings.site
         else "one",
+        "Retired": listing(settings.retired, 100),
         "Sites": "; ".join(_site(name, row) for name, row in list(settings.sites.items())[:100]),
         "Rows": ", ".join(f"{quote(name)} is {quote(value)}" for name, value in settings.where),
         "Capacity": _amount(settings.capacity) or ("that of each site" if sized else "none"),
@@ -55,8 +57,16 @@ def facts(settings: Settings, model: Any) -> dict[str, str]:
         "Reading": " ".join(f"{name}={value!r}" for name, value in reading.items()),
         "Fitted on": f"{count(settings.n_fitted, 'row')} from {settings.learned_from}",
         "Learned until": model.learned_until_.isoformat(),
+        "Refit due": _refits(settings, model),
     }
     return {heading: text for heading, text in lines.items() if text}
+
+
+def _refits(settings: Settings, model: Any) -> str:
+    farms = farms_table(settings, model.learned_until_)
+    if not farms["is_due"].any():
+        return f"from {farms['refit_due'].min():%Y-%m-%d}"
+    return "now" + f", for {listing(farms.index[farms['is_due']])}" * bool(settings.site)
 
 
 def _amount(amount: Amount) -> str:

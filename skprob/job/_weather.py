@@ -1,9 +1,10 @@
 """The weather of a job: read each feed's runs for its farms."""
 
 import sys
+import tempfile
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,14 +20,30 @@ from skprob._desk.notes import in_job_terms, tell
 from skprob._desk.settings import Settings
 from skprob._runtime.problems import count, describe, listing, quote
 from skprob._runtime.warnings import warn
-from skprob.io import TableError, read_weather
+from skprob.io import TableError, is_store, read_weather, store_weather, stored_sites
 
 KEYS = ("model", "site", "member", "issue_time", "lead_hours", "time")
 # The runs of each feed, as `read_weather` gives them. One that has no name has the empty one.
 Feeds = dict[str, pd.DataFrame]
+# The first and the last time for which runs are needed; None for all runs.
+Window = tuple[Any, Any] | None
 
 
-def read_feeds(given: Any, settings: Settings, *, to_fit: bool = False) -> Feeds:
+class Fetched(NamedTuple):
+    """One source, read once for all the groups of a fleet; or why it could not be."""
+
+    runs: Any
+
+    def of(self, farms: Collection[str]) -> "Fetched":
+        """The runs of these farms."""
+        if isinstance(self.runs, Exception) or "site" not in self.runs:
+            return self
+        return Fetched(self.runs[self.runs["site"].isin(farms)])
+
+
+def read_feeds(
+    given: Any, settings: Settings, *, to_fit: bool = False, window: Window = None
+) -> Feeds:
     """The runs of each feed for the job's farms. Of several feeds, some may be lost."""
     sources = dict(given) if isinstance(given, Mapping) else {"": given}
     if not sources:
@@ -35,7 +52,8 @@ def read_feeds(given: Any, settings: Settings, *, to_fit: bool = False) -> Feeds
     failures = {}
     for feed, source in sources.items():
         try:
-            feeds |= _by_model(str(feed), read_runs(source, str(feed), settings, to_fit=to_fit))
+            runs = _read_runs(source, str(feed), settings, window, to_fit=to_fit)
+            feeds |= _by_model(str(feed), runs)
         except (ValueError, OSError) as error:
             is_empty = isinstance(error, FileNotFoundError) and Path(error.filename).is_dir()
             if len(sources) == 1 or not (settings.n_fitted or is_empty):
@@ -57,29 +75,86 @@ def joined_feeds(table: pd.DataFrame, settings: Settings) -> Feeds:
     return _by_model("", _tidied("The history's weather", runs, settings))
 
 
-def read_runs(source: Any, feed: str, settings: Settings, *, to_fit: bool) -> pd.DataFrame:
-    """The rows of `read_weather`, with an ensemble reduced to one forecast."""
-    name = name_of(
+def fetch_runs(source: Any, feed: str, settings: Settings, window: Window) -> Fetched:
+    """Read a source for all farms. Whether the job can do without it is decided later."""
+    try:
+        return Fetched(_read_runs(source, feed, settings, window, to_fit=not settings.n_fitted))
+    except (ValueError, OSError) as error:
+        return Fetched(error)
+
+
+def store_runs(source: Any, feed: str, settings: Settings, folder: Path) -> Path:
+    """Put a source into a new store in the folder."""
+    store = Path(tempfile.mkdtemp(dir=folder))
+    tell(f"{_name_of(source, feed)}: taking the farms' points, as a store would keep them ...")
+    with in_job_terms(feed=feed), about("", "weather"):
+        store_weather(source, store, **_options(source, settings))
+    return store
+
+
+def _name_of(source: Any, feed: str) -> str:
+    return name_of(
         source if isinstance(source, list) and source else [source], feed or "the weather"
     )
+
+
+def _options(source: Any, settings: Settings) -> dict[str, Any]:
     labels = [*settings.ignore, settings.site or "site", "site"]
     reading: dict[str, Any] = settings.weather_reading | {"text_columns": labels}
     if settings.meter_reading.get("timezone", "").upper() == "UTC":
         reading = {"timezone": "UTC"} | reading
+    return reading | {
+        "sites": _sites_to_read(source, settings),
+        "method": settings.grid_method,
+        "variables": settings.variables or None,
+        "issue_time": settings.issue_time,
+        "site": settings.site,
+        "broken": "warn",
+        "verbose": sys.stderr.isatty(),
+    }
+
+
+def _sites_to_read(source: Any, settings: Settings) -> Any:
+    """A grid is read at the farms' coordinates, and of a store only their own rows."""
     places = pd.DataFrame.from_dict(settings.sites, orient="index")
-    with in_job_terms(feed=feed), about("", "weather"):
-        runs = read_weather(
-            source,
-            sites=places if "latitude" in places else None,
-            method=settings.grid_method,
-            variables=settings.variables or None,
-            # Hindsight is a fault of training alone.
-            issue_time=settings.issue_time or (None if to_fit else False),
-            site=settings.site,
-            broken="warn",
-            verbose=sys.stderr.isatty(),
-            **reading,
-        )
+    if "latitude" in places:
+        return places.drop(settings.other_farms, errors="ignore")
+    source = source[0] if isinstance(source, list) and len(source) == 1 else source
+    if not (is_store(source) and (stored := stored_sites(source))):
+        return None
+    if settings.site:
+        return settings.farms
+    own = matched(pd.Series(stored, dtype=object), _own_names(settings)).notna()
+    return [stored[own.argmax()]] if own.sum() == 1 else None
+
+
+def _own_names(settings: Settings) -> list[str]:
+    """The meter of one farm may call its column of farms by another name than the weather does."""
+    return [*settings.sites, *settings.aliases, *(value for _, value in settings.where)]
+
+
+def _read_runs(
+    source: Any, feed: str, settings: Settings, window: Window, *, to_fit: bool
+) -> pd.DataFrame:
+    """The rows of `read_weather`, with an ensemble reduced to one forecast."""
+    if isinstance(source, Fetched):
+        if isinstance(source.runs, Exception):
+            raise source.runs
+        if source.runs.empty:
+            raise ValueError(f"{feed or 'The weather'} has no run for {listing(settings.farms)}.")
+        return source.runs
+    name, options = _name_of(source, feed), _options(source, settings)
+    if not (to_fit or settings.issue_time):  # Hindsight is a fault of training alone.
+        options["issue_time"] = False
+    start, end = window or (None, None)
+    with in_job_terms({"absent site"} if settings.site else (), feed), about("", "weather"):
+        try:
+            runs = read_weather(source, start=start, end=end, **options)
+        except TableError:
+            if window is None:
+                raise
+            # Where no run is that early, the job says which there are, and falls back.
+            runs = read_weather(source, **options)
     runs = _tidied(name, runs, settings)
     if "issue_time" in runs:
         issued = pd.DatetimeIndex(runs["issue_time"].unique())
@@ -175,17 +250,20 @@ def _of_the_farms(name: str, runs: pd.DataFrame, settings: Settings) -> pd.DataF
     if settings.site:
         farms = matched(runs["site"], settings.farms)
         absent = sorted(set(settings.farms) - set(farms.unique()))
-        if len(absent) == len(settings.farms) or (absent and not settings.n_fitted):
+        if len(absent) == len(settings.farms):
             raise ValueError(
                 f"{name} has no weather for {listing(absent)}. Its sites are {listing(present)}. "
                 "Spell them alike, or give the farms' coordinates with sites=."
             )
+        for farm in absent:
+            warn(
+                f"no weather: {farm}",
+                f"{name} has no weather for {quote(farm)}, whose forecast does without it. Spell "
+                "the farm alike in both, or give the farms' coordinates with sites=.",
+            )
         return runs.assign(site=farms)[farms.notna()]
     if len(present) > 1:
-        # The meter may call its column of farms by another name than the weather does.
-        chosen = matched(
-            runs["site"], [*settings.sites, *settings.aliases, *(v for _, v in settings.where)]
-        )
+        chosen = matched(runs["site"], _own_names(settings))
         if chosen.nunique() != 1:
             raise TableError(
                 f"{name} has the sites {listing(present)}.",

@@ -86,9 +86,6 @@ class Fleet(TotalsMixin, VersionedPickle, BaseEstimator):
         fleet.groups = groups
         return fleet
 
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "groups")
-
     def _fitted_table(self, X: Any) -> Table:
         return with_times(as_table(X), self)
 

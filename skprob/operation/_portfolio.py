@@ -1,6 +1,6 @@
 """Totals and scenarios of the farms of a long table."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from numbers import Integral
 from typing import Any, Self
@@ -223,6 +223,7 @@ class PortfolioForecaster(TotalsMixin, LearnsByTimestamp, BaseEstimator):
         power, weights = check_measurements(y, table), None if sample_weight is None else relative
         if isinstance(pooled := self.estimators_.get(None), PooledForecaster):
             pooled._add_capacities(sites)
+        self._expect_farms(farms)
         fitted, estimator = {}, seeded(self.estimator, self._seed)
         with one_warning():
             for key, (own, part) in self._parts(table).items():
@@ -255,6 +256,10 @@ class PortfolioForecaster(TotalsMixin, LearnsByTimestamp, BaseEstimator):
         if self._keep_journals:
             return with_times(as_table(X), self)
         return super()._check_table(X)
+
+    def _expect_farms(self, names: Iterable[str]) -> None:
+        if isinstance(shared := self.estimators_.get(None), LearnsByTimestamp):
+            shared._expect_farms(names)
 
     def _fitted_table(self, X: Any) -> Table:
         check_is_fitted(self, "estimators_")

@@ -60,7 +60,8 @@ class TotalsMixin:
     @property
     def farms_(self) -> list[str]:
         """The names, as text, of the farms that make up the total."""
-        check_is_fitted(self)
+        if not hasattr(self, "_farms"):
+            check_is_fitted(self)
         return list(self._farms)
 
     @in_turn

@@ -10,8 +10,8 @@ from tempfile import TemporaryDirectory
 
 import pandas as pd
 
-from skprob._runtime.pickling import FORMAT_VERSION
 from skprob._runtime.model_header import FORMAT
+from skprob._runtime.pickling import FORMAT_VERSION
 from tests.cli.farms import issued, run_line, simulate
 
 STORED = Path(__file__).with_name("stored")

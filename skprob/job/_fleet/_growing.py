@@ -1,0 +1,199 @@
+"""Fitting a job, and adding farms to it.
+
+Farms share one pooled model as long as that fits in a worker. Of more farms, some form the pool.
+Each of the others gets the model that it would have on its own or, while its history is short,
+borrows from a copy of the pool.
+"""
+
+import zlib
+from functools import partial
+from math import ceil
+from typing import Any
+
+import numpy as np
+
+from skprob._desk.labels import farms_of
+from skprob._desk.meter import Meter
+from skprob._desk.notes import in_job_terms, tell
+from skprob._desk.settings import Settings
+from skprob._runtime.problems import count
+from skprob._runtime.warnings import held_warnings, of_farm, pass_on_each
+from skprob.io import Location, Packed, pack
+from skprob.job import _steps
+from skprob.job._fleet._alone import OWN_HISTORY, by_farm, history_of, note_borrower, note_fit
+from skprob.job._fleet._archive import first_feeds, later_feeds
+from skprob.job._fleet._daily import NOT_UPDATED, learn
+from skprob.job._fleet._groups import (
+    GROUP_SIZE,
+    Inputs,
+    Work,
+    as_group,
+    failing,
+    here,
+    run_groups,
+    sparing,
+)
+from skprob.job._history import Rows, first_rows
+from skprob.job._weather import Feeds
+from skprob.operation import Fleet, Group, as_lender, fit_alone
+
+# Ten farms for a year of hours, which take about 1 GB to fit.
+POOL_ROWS = 90_000
+# Fewer cannot show how much one farm differs from another.
+_FEWEST_POOLED = 4
+_BORROWS = "has no model of its own, and is forecast like the fleet's other farms"
+
+
+def fit(inputs: Inputs, check: Any = None) -> Any:
+    """The model of a job. `check` is called before the long part, and may refuse to go on."""
+    settings = inputs.settings
+    pool, rest = split(inputs)
+    if not rest:
+        return _fit_pool(here(inputs), check)[0]
+    tell(f"Fitting a pool of {len(pool)} farms, and then {count(len(rest), 'more farm')} ...")
+    inputs.archive.stage(settings, inputs.place)
+    (pooled,) = run_groups(_fit_pool, [(pool, None)], inputs, _BORROWS, writes=True)
+    settings.take_in(pooled.settings, with_all_found=True)
+    first = as_group(pool, pooled, inputs.place)
+    groups, errors = _new_groups(_chunks(rest), first.packed.location, inputs)
+    fleet = Fleet.of([first, *groups], [pooled.value, *errors], settings.places)
+    fleet._enlist(settings.farms, settings.sizes)
+    return fleet
+
+
+def split(inputs: Inputs) -> tuple[list[str], list[str]]:
+    """The farms of the pool, and the others with the young ones last."""
+    assert inputs.meters
+    farms, spans = inputs.settings.farms, inputs.meters.spans
+    lengths = spans["last"] - spans["first"]
+    rows = (lengths.dt.total_seconds() / spans["seconds"] + 1).to_dict()
+    if len(farms) <= (GROUP_SIZE if sum(rows.values()) <= POOL_ROWS else _FEWEST_POOLED):
+        return farms, []
+    # Farms with like names often lie together, so a hash chooses among the oldest.
+    months = (lengths.dt.days // 30).to_dict()
+    ranked = sorted(rows, key=lambda farm: (-months[farm], zlib.crc32(farm.encode())))
+    n_fitting = np.count_nonzero(np.cumsum([rows[farm] for farm in ranked]) <= POOL_ROWS)
+    pool = sorted(ranked[: np.clip(n_fitting, _FEWEST_POOLED, GROUP_SIZE)])
+    old = set(lengths.index[lengths >= OWN_HISTORY])
+    return pool, sorted(set(farms) - set(pool), key=lambda farm: (farm not in old, farm))
+
+
+def add(model: Any, farms: list[str], inputs: Inputs) -> Any:
+    """The model with these farms too. One that was retired comes back as it was."""
+    settings, place = inputs.settings, inputs.place
+    new = [farm for farm in farms if farm not in model._retired]
+    if not isinstance(model, Fleet):
+        known = sorted({*model._farms, *model._retired})
+        if len(known) + len(new) <= GROUP_SIZE:
+            own = settings.of_farms(new)
+            _grow(here(inputs._replace(settings=own), model))
+            settings.take_in(own)
+            model._enlist(farms, settings.sizes, settings.places)
+            return model
+        packed = Packed(pack(model, place.kept.path), place.kept)
+        model = Fleet.around(model, Group(known, packed, model.learned_until_))
+    inputs.archive.stage(settings.of_farms(new), place)
+    groups = list(model.groups)
+    # Farms that come one at a time must not leave a group each.
+    has_room = len(groups) > 1 and 0 < len(new) <= GROUP_SIZE - len(groups[-1].farms)
+    last = groups.pop() if has_room else None
+    added, _ = _new_groups(_chunks(new), groups[0].packed.location, inputs, last)
+    fleet = model.with_groups(groups + added)
+    fleet._enlist(farms, settings.sizes, settings.places)
+    return fleet
+
+
+def _chunks(farms: list[str]) -> list[list[str]]:
+    n_groups = ceil(len(farms) / GROUP_SIZE)
+    return [sorted(part.tolist()) for part in np.array_split(farms, n_groups)] if farms else []
+
+
+def _new_groups(
+    chunks: list[list[str]], pool: Location, inputs: Inputs, joining: Group | None = None
+) -> tuple[list[Group], list[Any]]:
+    shares = [(farms, joining and joining.packed.location) for farms in chunks]
+    results = run_groups(partial(_fit_group, pool), shares, inputs, _BORROWS, writes=True)
+    groups, errors = [], []
+    for farms, done in zip(chunks, results, strict=True):
+        if done.error:  # not even their meter could be opened
+            raise done.error
+        groups.append(
+            as_group(sorted(farms + (joining.farms if joining else [])), done, inputs.place)
+        )
+        errors += done.value
+    return groups, errors
+
+
+def _fit_pool(work: Work, check: Any = None) -> tuple[Any, Any]:
+    settings, meter = work.settings, work.meter
+    assert meter
+    feeds, unusable = first_feeds(work.weather, meter, settings)
+
+    def read(farms: list[str]) -> Rows:
+        return first_rows(meter.of(farms), feeds, settings, unusable)
+
+    def fit_farms(farms: list[str]) -> Any:
+        own = farms_of(X).isin(farms).to_numpy()
+        return _steps.fit((X[own], y[own]), settings)
+
+    X, y = sparing(read, sorted(meter.farms.unique()), _BORROWS)
+    _steps.tell_of_flags((X, y), settings)
+    if check:
+        check()
+    model = sparing(fit_farms, sorted(farms_of(X).unique()), _BORROWS)
+    for farm in settings.farms:
+        if farm in model._farms:
+            note_fit(settings, farm, y.index[(farms_of(X) == farm).to_numpy()])
+        else:
+            note_borrower(settings, farm, model.learned_until_)
+    model._enlist(settings.farms, settings.sizes | model._sizes)
+    return model, model._dependence.errors
+
+
+def _fit_group(pool: Location, work: Work) -> tuple[Any, list[Any]]:
+    lender = as_lender(pool.open())
+    model = work.model or lender
+    model.estimators_ = lender.estimators_ | model.estimators_
+    errors = _grow(work._replace(model=model))
+    model._farms = sorted([*model._farms, *work.settings.farms])
+    if set(model._farms) <= set(model.estimators_):
+        del model.estimators_[None]
+    return model, errors
+
+
+def _grow(work: Work) -> list[Any]:
+    """Give the farms of the settings their own models, or else teach the shared one of them."""
+    settings, meter, weather, model = work
+    errors: list[Any] = []
+    model._expect_farms(settings.farms)
+    starts = dict.fromkeys(settings.farms, model.learned_until_)
+    if meter is not None:
+        stamps = meter.power.index.to_series().groupby(meter.farms.to_numpy())
+        starts |= stamps.min().to_dict()
+        n_rows = stamps.size()
+        old = n_rows.index[n_rows * settings.step >= OWN_HISTORY].tolist()
+        feeds = None
+        with failing(n_rows.index, _BORROWS, settings):
+            feeds = later_feeds(weather, meter, settings)
+        if feeds:
+            errors = _fit_each(model, meter.of(old), feeds, settings)
+            young = [farm for farm in n_rows.index if farm not in model.estimators_]
+            with failing(young, NOT_UPDATED, settings):
+                learn(model, meter.of(young), lambda _: feeds, settings, {})
+    for farm in set(settings.farms) - set(model.estimators_):
+        note_borrower(settings, farm, starts[farm])
+    return errors
+
+
+def _fit_each(model: Any, meter: Meter, feeds: Feeds, settings: Settings) -> list[Any]:
+    errors, said = [], []
+    for farm, X, y in by_farm(history_of(meter, feeds, settings, _BORROWS)):
+        if len(y) * settings.step >= OWN_HISTORY:
+            with failing([farm], _BORROWS, settings):
+                with held_warnings() as held, in_job_terms():
+                    model.estimators_[farm], own = fit_alone(model, X, y)
+                note_fit(settings, farm, y.index)
+                errors.append(own)
+                said.append(of_farm(farm, held))
+    pass_on_each(said, "models of farms")
+    return errors
