@@ -5,8 +5,6 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
-from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING, Any
 
@@ -28,15 +26,21 @@ _OPTIONS: dict[str, Any] = {"decode_timedelta": False, "cache": False}
 def open_netcdf(path: Path, signature: bytes) -> Iterator[xr.Dataset]:
     """The datasets of a file that begins with one of `ENGINES`."""
     xarray, netcdf = import_extra("xarray", "weather"), import_extra("netCDF4", "weather")
-    groups: list[str] = []
-    if (engine := ENGINES[signature]) == "netcdf4":
-        with netcdf.Dataset(path) as file:
-            groups = list(_netcdf_groups(file))
-            if signature == b"CDF\x05":
-                n_bytes = sum(v.size * np.dtype(v.dtype).itemsize for v in file.variables.values())
-                if n_bytes > path.stat().st_size:
-                    raise TableError("It is cut short: its variables need more bytes than it has.")
-    yield from _with_groups(partial(xarray.open_dataset, path, engine=engine, **_OPTIONS), groups)
+    if ENGINES[signature] == "scipy":
+        with xarray.open_dataset(path, engine="scipy", **_OPTIONS) as dataset:
+            yield dataset
+        return
+    # One handle serves all groups. HDF5 may crash on a second one, if the user has a third.
+    with netcdf.Dataset(path) as file:
+        if signature == b"CDF\x05":
+            n_bytes = sum(v.size * np.dtype(v.dtype).itemsize for v in file.variables.values())
+            if n_bytes > path.stat().st_size:
+                raise TableError("It is cut short: its variables need more bytes than it has.")
+
+        def open_group(group: str | None = None) -> xr.Dataset:
+            return xarray.open_dataset(xarray.backends.NetCDF4DataStore(file, group), **_OPTIONS)
+
+        yield from _with_groups(open_group, list(_netcdf_groups(file)))
 
 
 def _netcdf_groups(parent: Any) -> Iterator[str]:
@@ -104,19 +108,18 @@ def _winds(dataset: xr.Dataset) -> list[str]:
 
 
 def _with_groups(open_group: Callable[..., xr.Dataset], groups: list[str]) -> Iterator[xr.Dataset]:
-    with ExitStack() as stack:
-        opened = {".": stack.enter_context(open_group())}
-        for name in groups:
-            group = stack.enter_context(open_group(group=name))
-            parent = opened[str(PurePosixPath(name).parent)]
-            inherited = {
-                key: coordinate.variable
-                for key, coordinate in parent.coords.items()
-                if key not in group.variables
-                and all(group.sizes.get(dim, n) == n for dim, n in coordinate.sizes.items())
-            }
-            opened[name] = group.assign_coords(inherited)
-        windy = [opened[name] for name in groups if _winds(opened[name])]
-        if opened["."].data_vars or not windy:
-            yield opened["."]
-        yield from windy
+    opened = {".": open_group()}
+    for name in groups:
+        group = open_group(name)
+        parent = opened[str(PurePosixPath(name).parent)]
+        inherited = {
+            key: coordinate.variable
+            for key, coordinate in parent.coords.items()
+            if key not in group.variables
+            and all(group.sizes.get(dim, n) == n for dim, n in coordinate.sizes.items())
+        }
+        opened[name] = group.assign_coords(inherited)
+    windy = [opened[name] for name in groups if _winds(opened[name])]
+    if opened["."].data_vars or not windy:
+        yield opened["."]
+    yield from windy

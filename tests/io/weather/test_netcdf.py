@@ -160,3 +160,9 @@ def test_two_models_need_names(make_run):
         read_weather([one, other], sites=SITE)
     table = read_weather({"gfs": one, "icon": other}, sites=SITE)
     assert table.groupby("model")["v100"].first().to_dict() == {"gfs": 1, "icon": 2}
+
+
+def test_a_file_that_the_user_holds_open(xr, make_run, tmp_path):
+    make_run().assign_coords(expver=("time", ["0001"] * 3)).to_netcdf(path := tmp_path / "run.nc")
+    with xr.open_dataset(path):
+        assert [len(read_weather(path, sites=SITE)) for _ in range(3)] == [3] * 3
