@@ -8,7 +8,7 @@ import pandas as pd
 from skprob import io
 from skprob._data.periods import DAY, Periods
 from skprob._data.time import HOUR
-from skprob._desk.files import about, period
+from skprob._desk.files import about, paths_in, period
 from skprob._desk.meter import has_no_rows
 from skprob._desk.metering import check_stamps_known, meter_unit
 from skprob._desk.notes import tell
@@ -51,7 +51,7 @@ def _read(given: Any, reading: dict[str, Any]) -> pd.DataFrame:
     options = {"stamps" if name == "stamp" else name: value for name, value in reading.items()}
     options["columns"] = dict(options.get("columns", ()))
     try:
-        with about("the prices", "price"):
+        with about("" if paths_in(given) else "the prices", "price"):
             return io.read_prices(given, **options)
     except TableError as error:
         own = {"stamps": "price_stamp"} | {n: f"price_{n}" for n in ("columns", "area", "auction")}

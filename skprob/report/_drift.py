@@ -17,8 +17,7 @@ _CHANCE = 0.001
 def alarms(verified: Verified) -> pd.DataFrame:
     """A row for each farm and forecast whose tails are lately too full or too empty."""
     (low, high), found = verified.tails, []
-    names = [name for name in verified.rows if name != verified.reference]
-    for name in names if low < 0.5 < high else ():
+    for name in verified.judged if low < 0.5 < high else ():
         findings = _findings(verified.rows[name], verified.facts["farm"].to_numpy(), low, high)
         findings = findings[findings["odds"] < _CHANCE / len(verified.farms)]
         for farm, each in findings.sort_values(["odds", "verdict", "days"]).groupby(level=0):

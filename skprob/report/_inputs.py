@@ -1,23 +1,26 @@
 """What a report is given, in any of its forms, as forecasts and a meter."""
 
 import warnings
+from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from skprob._data.containers import as_pandas
-from skprob._data.units import stamp_in
+from skprob._data.units import stamp_in, unit_in
 from skprob._desk.files import list_tables, paths_in, read_any
 from skprob._desk.forecast import Forecast
 from skprob._desk.labels import label
+from skprob._desk.market import Market
 from skprob._desk.meter import Meter, read_meter
 from skprob._desk.settings import TOTAL, Settings, check_zone
 from skprob._runtime.problems import TableError, quote
-from skprob.distributions import Distribution
+from skprob.distributions import Distribution, Samples
 from skprob.report._stated import Stated, stated_forecast
-from skprob.report._stored import on_the_clock, read_forecasts
+from skprob.report._stored import POINT, on_the_clock, read_forecasts
 from skprob.report._zones import written_zone
 
 
@@ -37,6 +40,29 @@ def as_table(measured: Any, forecast: Any) -> Any:
             "or score rows that have none with skprob.metrics."
         )
     return pd.Series(np.asarray(measured, float), index, name=getattr(measured, "name", None))
+
+
+def as_bids(bids: Any, forecast: Any) -> Any:
+    """Bare values get the times of a forecast, which of a portfolio are its total's."""
+    if isinstance(bids, Mapping):
+        return {name: as_bids(own, forecast) for name, own in bids.items()}
+    if isinstance(forecast, Forecast):
+        forecast = forecast.total
+    return None if bids is None else as_table(bids, forecast)
+
+
+def market_of(own: Settings, target: str, given: Market, price_effect: float | None) -> Market:
+    """What was `given` to a report, and otherwise what the job of its forecast knows."""
+    unit = own.market.unit
+    if target != own.target:
+        unit = None if unit_in(target) else unit or unit_in(own.target)
+    return replace(
+        given,
+        unit=given.unit or unit,
+        settlement=given.settlement or own.market.settlement,
+        price_effect=own.market.price_effect if price_effect is None else price_effect,
+        has_prices=given.has_prices or bool(own.stamp),
+    )
 
 
 def _has_times(index: Any) -> bool:
@@ -96,7 +122,14 @@ def read_stated(
     if name is not None:
         found = {name + f" {own}" * (len(found) > 1): rows for own, rows in found.items()}
     zone = written_zone(sources, settings.zone)
-    return {title: Stated(rows, zone=zone) for title, rows in found.items()}
+    return {title: _of_table(rows, zone) for title, rows in found.items()}
+
+
+def _of_table(rows: pd.DataFrame, zone: Any) -> Stated:
+    if POINT not in rows:
+        return Stated(rows, zone=zone)
+    rows = rows.dropna(subset=POINT)
+    return Stated.exact(Samples(rows[[POINT]].to_numpy(float)), rows, zone=zone, is_point=True)
 
 
 def _rows_of(forecast: Distribution, measured: Any, name: str | None) -> pd.DataFrame:

@@ -174,7 +174,10 @@ def verify(
         common = np.unique(np.hstack(levels))
     bids = pd.DataFrame({n: rows["bid"].loc[shared].to_numpy(float) for n, rows in keyed.items()})
     meters = _meters(next(iter(stored.values())), measured)
-    return Verified(y, forecasts, facts, bids.set_axis(times), meters, step, reference, common)
+    points = frozenset(name for name, each in given.items() if each.is_point)
+    return Verified(
+        y, forecasts, facts, bids.set_axis(times), meters, step, reference, common, points
+    )
 
 
 def _doubt_unit(name: str, quantiles: np.ndarray, y: pd.Series) -> None:

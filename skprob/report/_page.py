@@ -199,7 +199,7 @@ def _calibration(verified: Verified) -> Iterator[str]:
     yield _image(_plot_tails(verified), "Shares of the measurements in either tail")
     yield "<h2>Calibration</h2>"
     # The errors of climatology last for days, and would widen the consistency band of all.
-    names = [name for name in verified.rows if name != verified.reference] or [verified.best]
+    names = verified.judged or [verified.best]
     judged = {name: verified.forecasts[name].with_index(verified.y.index) for name in names}
     y = verified.y.clip(lower=0).to_numpy()
     stated: dict[str, Any] = {} if verified.levels is None else {"levels": verified.levels}

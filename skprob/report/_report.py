@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from skprob._data.containers import as_pandas
-from skprob._data.units import STAMPS, check_unit, unit_in
+from skprob._data.units import STAMPS, check_unit
 from skprob._data.validation import check_choice
 from skprob._desk.files import paths_in, period, without_folders
 from skprob._desk.forecast import Forecast
@@ -47,7 +46,8 @@ class Report:
     Parameters
     ----------
     forecast : Forecast, Distribution, DataFrame, path, list or dict
-        Tables and files have a column for each quantile. A dict names several forecasts.
+        Tables and files have a column for each quantile, or one for a point forecast. A dict
+        names several forecasts.
     measured : Series, DataFrame, path or list
         The meter, in any form that a :class:`~skprob.job.Job` takes.
     target, capacity, site, sites, where, ignore, market_timezone : optional
@@ -124,36 +124,30 @@ class Report:
             named.setdefault(reference := _BASELINE, self._made[0].climatology)
         first = next(iter(named.values()))
         own = self._made[0]._settings if self._made else Settings("power")
+        is_one_table = forecast is measured or paths_in(forecast) == paths_in(measured) != []
         bare, measured = as_pandas(measured), _inputs.as_table(measured, first)
-        if (
-            isinstance(measured, pd.Series)
-            and measured is not bare
-            and getattr(first, "unit", None)
-        ):
+        if isinstance(first, Forecast) and first.unit and type(measured) is not type(bare):
             unit, stamp = unit or first.unit, stamp or "start"  # the values of the forecast's rows
-        if prices is None and self._made and self._made[0].climatology:
-            prices, own = own.prices, replace(own, market=replace(own.market, price_reading={}))
+        for_prices, reading = split_price_reading(reading)
+        for_meter, for_forecasts = split_reading(reading, "forecast")
+        if prices is not None:
+            for_prices = own.market.price_reading | for_prices
+        elif self._made and self._made[0].climatology:
+            prices = own.prices
         if bids is not None and prices is None:
             raise ValueError("bids= needs the prices to settle them at. Pass prices=.")
         check_choice(forecast_stamp, "forecast_stamp", [None, *STAMPS])
-        forecast_unit = forecast_unit and check_unit(forecast_unit, "forecast_unit")
+        terms = {
+            "unit": forecast_unit and check_unit(forecast_unit, "forecast_unit"),
+            "stamp": forecast_stamp or (stamp if is_one_table else None),
+        }
+        market = Market(unit, stamp, period, settlement=settlement, price_reading=for_prices)
+        market.has_prices = prices is not None or any(terms.values())
         evident_target, evident_site = _inputs.evident_columns(measured)
-        for_prices, reading = split_price_reading(reading)
-        for_meter, for_forecasts = split_reading(reading, "forecast")
         target = target or evident_target or own.target
-        is_own = target == own.target or not unit_in(target)
-        market = Market(
-            unit=unit or (own.market.unit or unit_in(own.target) if is_own else None),
-            stamp=stamp,
-            period=period,
-            settlement=settlement or own.market.settlement,
-            price_effect=own.market.price_effect if price_effect is None else price_effect,
-            price_reading=own.market.price_reading | for_prices,
-            has_prices=prices is not None or bool(own.stamp or forecast_stamp or forecast_unit),
-        )
         settings = Settings(
             target,
-            market=market,
+            market=_inputs.market_of(own, target, market, price_effect),
             stamp=own.stamp,
             site=site or evident_site or own.site,
             where=as_conditions(where) or own.where,
@@ -162,9 +156,12 @@ class Report:
             zone=check_zone(market_timezone, "market_timezone") or own.zone,
             meter_reading=own.meter_habits | own.meter_reading | for_meter,
         )
-        is_one_table = forecast is measured or paths_in(forecast) == paths_in(measured) != []
-        if is_one_table:
-            for_forecasts = for_meter | for_forecasts
+        for_forecasts = for_meter | for_forecasts if is_one_table else for_forecasts
+        options = {
+            "reading": for_forecasts,
+            "stated": dict(quantiles or {}),
+            "is_meter": is_one_table,
+        }
 
         with noting() as held, telling() as self._told:
             if sites is not None:
@@ -172,15 +169,10 @@ class Report:
             meter = _inputs.read_measured(measured, first, settings)
             stated: dict[str, Stated] = {}
             for name, given in named.items():
-                options = {"reading": for_forecasts, "stated": dict(quantiles or {})}
                 title = None if name is None else str(name)
                 stated |= _inputs.read_stated(title, given, measured, settings, **options)
             if reference is not None:
                 check_choice(reference, "reference", list(stated))
-            terms = {
-                "unit": forecast_unit,
-                "stamp": forecast_stamp or (stamp if is_one_table else None),
-            }
             stated = {name: each.with_terms(**terms) for name, each in stated.items()}
             zone = self._zone = settings.zone
             if zone and not (market_timezone or own.zone):
@@ -189,6 +181,7 @@ class Report:
             self._ledger = None
             if (table := learn_prices(prices, settings)) is not None:
                 terms["unit"] = next(iter(stated.values())).unit or meter_unit(settings)
+                bids = _inputs.as_bids(bids, first)
                 sold = read_sold(bids, self._verified, terms, settings, for_forecasts)
                 self._ledger = _money.settle(self._verified, sold, table, settings)
         self._files = paths_in([forecast, measured, sites, settings.capacity, prices, bids])

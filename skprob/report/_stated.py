@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skprob._data.periods import DAY
+from skprob._data.units import unit_in
 from skprob._desk.files import stamp_step
 from skprob._desk.forecast import Forecast, joined
 from skprob.distributions import Distribution
@@ -23,6 +24,7 @@ class Stated(NamedTuple):
     made: Forecast | None = None
     zone: Any = None
     """The one in which its times were written."""
+    is_point: bool = False
 
     @classmethod
     def exact(cls, forecast: Distribution, facts: pd.DataFrame, **others: Any) -> "Stated":
@@ -81,7 +83,8 @@ def stated_forecast(made: Forecast, like: Stated | None = None) -> Stated:
     """A job's forecast, with any total after the farms, and on the clock of `like`."""
     settings, (parts, facts) = made._settings, zip(*made._described(), strict=True)
     rows = pd.concat([*facts[:-1], facts[-1].assign(bid=getattr(made.bid, "values", np.nan))])
-    rows = rows.rename(columns={"wind_speed": "wind"}).assign(stamp=settings.header_stamp)
+    rows = rows.rename(columns={"wind_speed": "wind"})
+    rows = rows.assign(unit=unit_in(settings.target), stamp=settings.header_stamp)
     if made.unit:
         rows = rows.assign(unit=made.unit, stamp="start", hours=made._periods(rows.index).hours)
     if like is not None and like.rows.index.tz is not None:

@@ -13,7 +13,7 @@ from skprob._desk.delivery import regrouped
 from skprob._desk.files import about, stamp_step
 from skprob._desk.metering import doubt_unit, meter_unit, periods_of
 from skprob._desk.notes import tell
-from skprob._desk.settings import Settings
+from skprob._desk.settings import TOTAL, Settings
 from skprob._runtime.problems import quote
 from skprob._runtime.warnings import warn
 from skprob.distributions import Distribution
@@ -23,6 +23,7 @@ from skprob.report._stated import Stated, filled, stated_forecast
 _HOUR = pd.Timedelta("1h")
 # Day-ahead errors an hour apart have a correlation of about 0.8.
 _MEMORY_HOURS = 4.5
+_SHORTEST_TO_COMPARE = 2 * DAY
 _N_PATHS = 1000
 _AMOUNTS = ["power", "capacity"]
 _FEWEST_TO_COMPARE, _FEWEST_OF_A_STEP = 48, 12
@@ -65,7 +66,9 @@ def in_common_periods(
         if each.made is not None and step < common and _is_a_markets(common):
             each, step = stated_forecast(each.made._delivered_in(common, None), each), common
         each = each._replace(rows=_on_starts(each.rows, each.rows["stamp"].eq("end"), step))
-        each = _in_unit(each, step, common, settings)
+        unconverted, each = each, _in_unit(each, step, common, settings)
+        if each is not unconverted and unconverted.unit and not unit_in(settings.target):
+            _doubt_conversion(name, unconverted, each, measured, settings)
         if not _fits(each.rows.index, step, grid, common):
             each = _forecast_over(name, each, step, grid)
         if "end" in (settings.stamp, settings.header_stamp):
@@ -211,6 +214,26 @@ def _lasting_paths(forecast: Distribution, hours: np.ndarray, rows: np.ndarray) 
         normal[row] = memory * normal[row - 1] + np.sqrt(1 - memory**2) * normal[row]
     levels = (normal.argsort(axis=1).argsort(axis=1) + 0.5) / _N_PATHS
     return forecast[rows].ppf(levels[position])
+
+
+def _doubt_conversion(
+    name: str, given: Stated, converted: Stated, measured: pd.DataFrame, settings: Settings
+) -> None:
+    """A meter whose name states no unit may have been brought to the forecast's already."""
+    farms = given.rows["farm"].to_numpy()
+    own = (farms != TOTAL) | (farms == TOTAL).all()
+    times = given.rows.index[own & given.rows.index.isin(measured.index)]
+    if times.empty or times.max() - times.min() < _SHORTEST_TO_COMPARE:
+        return
+    level = measured.loc[measured.index.isin(times), "power"].mean()
+    own &= given.rows.index.isin(times)
+    before, after = (np.nanmean(each.centre[own]) for each in (given, converted))
+    if 0.8 * before < level < 1.25 * before and not 0.6 * after < level < after / 0.6:
+        warn(
+            f"forecast unit: {name}",
+            f"{quote(settings.target)} is taken to be in {meter_unit(settings)}, but its values "
+            f"fit those of {quote(name)}, which are in {given.unit}. Give the meter's unit=.",
+        )
 
 
 def _doubt_stamp(

@@ -26,23 +26,24 @@ _NAMED_LEVEL = re.compile(
     re.IGNORECASE,
 )
 _MOST_RIVALS = 8
+POINT = "point"
+_NO_POWER = ("leadhours", "capacity", "limit")
 
 
 def read_forecasts(
-    sources: list[Source], settings: Settings, reading: dict[str, Any], stated: dict[str, float]
+    sources: list[Source],
+    settings: Settings,
+    reading: dict[str, Any],
+    stated: dict[str, float],
+    is_meter: bool,
 ) -> dict[str, pd.DataFrame]:
     """Each forecast's rows, with the columns of a `Stated`.
 
-    Files of one layout in one folder are one forecast, unless they have the same rows.
+    Files of one layout in one folder are one forecast, unless they have the same rows. A table
+    of one column has a `POINT` in place of levels, unless it `is_meter` too.
     """
     alike: dict[tuple, list[tuple[Path, pd.DataFrame]]] = defaultdict(list)
-    labels = [
-        settings.site or "site",
-        "site",
-        "model",
-        "unit",
-        *(name for name, _ in settings.where),
-    ]
+    labels = [settings.site or "site", "site", "model", "unit", *dict(settings.where)]
     with telling(aloud=len(sources) <= _MOST_RIVALS):
         for source in sources:
             path = Path(name_of([source], "forecast"))
@@ -50,7 +51,7 @@ def read_forecasts(
             table = read_source(source, str(path), options, twin="forecast")
             table = select(path, on_the_clock(path, table, settings), settings.where)
             terms = partial(terms_of, path, source, table, options)
-            for name, rows in _sets(path, table, terms, settings, stated).items():
+            for name, rows in _sets(path, table, terms, settings, stated, is_meter).items():
                 alike[name, path.parent, tuple(rows.columns)].append((path, rows))
     if len(sources) > _MOST_RIVALS:
         tell(f"Read {count(len(sources), 'file')} of forecasts.")
@@ -88,10 +89,8 @@ def terms_of(
     name: object, source: Source, table: pd.DataFrame, reading: dict[str, Any], amounts: list[str]
 ) -> pd.DataFrame:
     """What a table says of the unit of its `amounts`, and of each row's stamp and length."""
-    by_name, units = (
-        {fold(key): column for key, column in table.items()},
-        set(map(unit_in, amounts)),
-    )
+    by_name = {fold(key): column for key, column in table.items()}
+    units = set(map(unit_in, amounts))
     unit: Any = units.pop() if len(units) == 1 else None
     if "unit" in by_name and not is_numeric(by_name["unit"]):
         # A "unit" may also be a generating one.
@@ -108,9 +107,8 @@ def terms_of(
         if ((lengths > 0) & (lengths <= 25)).all():
             stamp, hours = "start", lengths
     terms = {"bid": np.nan, "unit": unit, "stamp": stamp or header_stamp(source, table, reading)}
-    return pd.DataFrame(terms | {"hours": hours}, table.index).astype(
-        {"unit": object, "stamp": object}
-    )
+    rows = pd.DataFrame(terms | {"hours": hours}, table.index)
+    return rows.astype({"unit": object, "stamp": object})
 
 
 def _stem(path: Path) -> str:
@@ -123,6 +121,7 @@ def _sets(
     terms: Callable[[list[str]], pd.DataFrame],
     settings: Settings,
     stated: dict[str, float],
+    is_meter: bool,
 ) -> dict[str, pd.DataFrame]:
     """The forecasts in one file, which columns or the column ``model`` tell apart."""
     by_name = {fold(name): column for name, column in table.items()}
@@ -141,6 +140,10 @@ def _sets(
         found = {
             "": {column_of(path, table, name, "quantiles"): level for name, level in stated.items()}
         }
+    numbers = [name for name in table if is_numeric(table[name]) and fold(name) not in _NO_POWER]
+    if not found and not is_meter and wind is None and len(numbers) == 1:
+        tell(f"{path}: {quote(numbers[0])} is read as a point forecast.")
+        return {"": pd.concat([facts, terms(numbers), table[numbers[0]].rename(POINT)], axis=1)}
     if not found:
         raise ValueError(
             f"{path}: none of the columns {listing(table)} is named by a level, like 0.1 or q10. "

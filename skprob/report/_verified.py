@@ -33,6 +33,8 @@ class Verified:
     reference: str | None = None
     levels: np.ndarray | None = None
     """Those that stored forecasts state. Beyond them a distribution is only a guess."""
+    points: frozenset[str] = frozenset()
+    """The forecasts that have no spread, and so no calibration to judge."""
 
     def take(self, rows: Any) -> "Verified":
         """Some rows, by mask or by position."""
@@ -86,8 +88,13 @@ class Verified:
 
     @property
     def best(self) -> str:
-        """The best forecast that is not the reference."""
-        return next((name for name in self.rows if name != self.reference), self.reference or "")
+        """The best forecast, if possible neither the reference nor a point."""
+        return min(self.rows, key=lambda name: (name == self.reference, name in self.points))
+
+    @property
+    def judged(self) -> list[str]:
+        """The forecasts whose calibration is of interest."""
+        return [name for name in self.rows if name not in {self.reference, *self.points}]
 
     def _score(self, forecast: Distribution) -> pd.DataFrame:
         y, (low, high) = self.y.to_numpy(), self.tails

@@ -101,4 +101,4 @@ def test_the_commands_give_the_bid_of_the_library(tmp_path, monkeypatch):
     expected = fitted().predict(runs, day=LONG_DAY, period="1h", market_unit="kWh").to_frame()
     written = read_table("bids.csv", timezone=ZONE)
     assert_allclose(written["bid"], expected["bid"])
-    assert (written["end"] == expected["end"]).all()
+    assert written["end"].tolist() == expected["end"].tolist()

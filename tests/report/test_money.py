@@ -36,7 +36,7 @@ def earned(megawatts, prices=SINGLE, effect=0, power=POWER):
 
 @pytest.mark.parametrize(("prices", "effect"), [(SINGLE, 0.5), (DUAL, 0)])
 def test_the_bid_beside_the_median_a_vendor_and_a_perfect_forecast(prices, effect):
-    ours, vendor = quantiles(MEDIAN).assign(bid=MEDIAN - 3), quantiles(MEDIAN + 2)
+    ours, vendor = quantiles(MEDIAN).assign(bid=MEDIAN - 3), MEDIAN + 2
     report = Report({"ours": ours, "vendor": vendor}, POWER, prices=prices, price_effect=effect)
     bids = {"ours bid": MEDIAN - 3, "ours median": MEDIAN, "vendor median": MEDIAN + 2}
     revenue = pd.DataFrame({n: earned(b, prices, effect) for n, b in bids.items()})
@@ -48,6 +48,7 @@ def test_the_bid_beside_the_median_a_vendor_and_a_perfect_forecast(prices, effec
     daily = (revenue["perfect"] - revenue["ours bid"]).resample("D").sum()
     assert report.costliest_days.index[0] == f"{daily.idxmax():%Y-%m-%d}"
     assert report.costliest_days["periods"]["2023-10-29"] == 50
+    assert report.alarms.empty
     assert repr(report).startswith("Money from")
 
 

@@ -61,3 +61,11 @@ def test_a_meter_that_changed_its_step_is_scored_at_the_coarser():
     for options in ({}, {"stamp": "start"}):
         scores = Report(quantiles(HOURLY), meter, **options).scores
         assert scores["mae"].item() == pytest.approx((hourly - HOURLY).abs().mean())
+
+
+def test_a_meter_that_seems_to_be_in_the_forecasts_unit_is_doubted():
+    forecast, meter = quantiles(MEDIAN / 2).assign(unit="MWh"), (POWER / 2).rename("power")
+    with pytest.warns(ForecastWarning, match="Give the meter's unit"):
+        Report(forecast, meter, stamp="start")
+    assert Report(forecast, meter, unit="MWh").notes.empty
+    assert Report(forecast, 2 * meter, stamp="start").notes.empty
