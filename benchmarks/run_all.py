@@ -33,6 +33,7 @@ UNTIMED = [
     "portfolio",
     "flags",
     "turbines",
+    "trading",
     "bidding",
     "intraday",
 ]

@@ -1,9 +1,11 @@
 """What a job was told, and what it found in its files."""
 
 import os
+import re
 from collections.abc import Collection
 from copy import copy
 from dataclasses import dataclass, field, fields, replace
+from glob import glob
 from inspect import signature
 from itertools import takewhile
 from pathlib import Path
@@ -257,7 +259,9 @@ def as_amount(given: Any, name: str, *, zero: bool = True) -> Amount:
         return {"table": given.to_frame(name) if given.ndim == 1 else given.copy()}
     if isinstance(given, str | os.PathLike):
         path = Path(given).expanduser()
-        is_file = path.is_file() or not isinstance(given, str)
+        # A column may share its name with a folder, or be called "capacity (MW/h)".
+        is_several = isinstance(given, str) and re.search(r"[/\\*]", given) and glob(str(path))
+        is_file = path.is_file() or is_several or not isinstance(given, str)
         return {"file": str(path.absolute())} if is_file else {"column": given}
     if given is None:
         return None

@@ -54,10 +54,11 @@ def _add_model(parser: Parser) -> None:
     parser.add_argument("model_file", type=Path, metavar="MODEL", help="written by 'skprob fit'")
 
 
-def _add_history(parser: Parser) -> None:
+def _add_history(parser: Parser, nargs: str | None = "+") -> None:
     parser.add_argument(
         "history",
         type=Path,
+        nargs=nargs,
         metavar="HISTORY",
         help="measured power, with past weather forecasts beside it or in --weather",
     )
@@ -102,7 +103,9 @@ def _update(commands: Any) -> None:
         epilog=_examples(_UPDATE),
     )
     _add_model(parser)
-    parser.add_argument("history", type=Path, metavar="METER", help="recent measurements")
+    parser.add_argument(
+        "history", type=Path, nargs="+", metavar="METER", help="recent measurements"
+    )
     shared.add_prices(parser, settling=False, bidding=False)
     shared.add_ceilings(parser, this_run=True)
     _add_later_files(parser)
@@ -156,7 +159,7 @@ def _refit(commands: Any) -> None:
         epilog=_examples("skprob refit farm.skprob meter.csv --weather runs/"),
     )
     _add_model(parser)
-    parser.add_argument("history", type=Path, metavar="HISTORY", help="all measurements")
+    parser.add_argument("history", type=Path, nargs="+", metavar="HISTORY", help="all measurements")
     parser.add_argument("--farms", **_FARMS, help="these, or 'all', whether or not they are due")
     _add_later_files(parser)
 
@@ -171,7 +174,7 @@ def _add(commands: Any) -> None:
         epilog=_examples("skprob add portfolio.skprob --sites farms.csv"),
     )
     _add_model(parser)
-    parser.add_argument("history", type=Path, nargs="?", metavar="HISTORY", help="measurements")
+    parser.add_argument("history", type=Path, nargs="*", metavar="HISTORY", help="measurements")
     parser.add_argument("--farms", **_FARMS, help="the farms to add, or to bring back")
     shared.add_sites(parser)
     _add_later_files(parser)
@@ -266,7 +269,7 @@ def _forecast(commands: Any) -> None:
             "skprob forecast meter.csv runs/ --target power --cutoff 09:20 --day tomorrow",
         ),
     )
-    _add_history(parser)
+    _add_history(parser, nargs=None)
     parser.add_argument(
         "weather", metavar="WEATHER", help="the weather forecast for the times to come"
     )

@@ -1,5 +1,6 @@
 """The entry point: choose a command, and turn what goes wrong into one line and a status."""
 
+import gc
 import io
 import os
 import signal
@@ -29,7 +30,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
             parser.print_help()
             return 0
         module = options.command if options.command in _APART else "steps"
+        # The libraries last to the end, and searching them for garbage is a sixth of the start.
+        if is_own_process := arguments is None:
+            gc.disable()
         run = getattr(import_module(f"skprob.cli._{module}"), options.command)
+        if is_own_process:
+            gc.freeze()
+            gc.enable()
 
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
         # Windows gives a redirected stream a code page, which may lack a letter of a farm's name.

@@ -81,6 +81,7 @@ def add_columns(parser: ArgumentParser) -> None:
 def add_ceilings(parser: ArgumentParser, *, this_run: bool = False) -> None:
     """Declare capacity and limit: for good, or in place of a model's own for `this_run`."""
     text = "An AMOUNT is a number in the target's unit, a column, or a file of times and values."
+    text += "\nThe file of a capacity may hold outage (REMIT) messages."
     if this_run:
         text += "\nEach replaces the model's own for this run only."
     group = parser.add_argument_group("capacity", text)

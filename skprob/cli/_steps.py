@@ -47,7 +47,7 @@ def _change(method: str, options: Namespace, console: Console) -> None:
     check_requests(options)
     with Job.open(options.model_file, **_how(options)) as job:
         given = {"weather": _feeds(options.archive)} | _of_the_files(options)
-        _call(getattr(job, method), options, options.history, **given)
+        _call(getattr(job, method), options, options.history or None, **given)
         console.check(options.strict)
 
 
@@ -95,7 +95,7 @@ def backtest(options: Namespace, console: Console) -> None:
         table = pd.concat(tables, names=["model"]).reset_index("model")
         write_rows(table if len(tables) > 1 else table.drop(columns="model"), options.output)
     if options.report:
-        report.to_html(options.report, title=f"Backtest of {options.history.name}")
+        report.to_html(options.report, title=f"Backtest of {options.history[0].name}")
     print(report)  # last, since a closed pipe ends the command
 
 

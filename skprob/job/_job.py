@@ -65,6 +65,8 @@ class Job(VersionedPickle):
     capacity, limit : float, str, path or DataFrame, optional
         The most that the farm can produce, and an export limit, in the target's unit. Each is a
         number, a column of the meter or the weather, or a schedule. A file is read again each run.
+        A capacity may also be outage (REMIT) messages, of which each row knows those that were
+        published by its cut-off.
     cutoff : str, optional
         Gate closure: a time on the day before, such as ``"09:20"``, or a duration before each
         period. By default ``"12:00"``, or ``"0h"`` if the meter holds the weather.

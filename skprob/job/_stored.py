@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from skprob._desk.prices import market_facts
 from skprob._desk.settings import Amount, Settings
 from skprob._runtime.problems import count, listing, quote
 from skprob.io import model_fingerprint, read_model_file, write_model_file
@@ -54,6 +55,7 @@ def facts(settings: Settings, model: Any) -> dict[str, str]:
         "Delay": settings.delays,
         "Zone": settings.zone or "none stated",
         "Step": f"{settings.step_minutes} minutes",
+        **market_facts(settings),
         "Reading": " ".join(f"{name}={value!r}" for name, value in reading.items()),
         "Fitted on": f"{count(settings.n_fitted, 'row')} from {settings.learned_from}",
         "Learned until": model.learned_until_.isoformat(),
