@@ -60,9 +60,11 @@ static inline void portable_four_columns(
 
 #define LANES(name) portable_##name
 #define TARGET
+#define MANY_REGISTERS 0
 #include "sorting_network.h"
 #undef LANES
 #undef TARGET
+#undef MANY_REGISTERS
 
 #if defined(__GNUC__) && defined(__x86_64__) && !defined(_WIN32)
 
@@ -70,6 +72,7 @@ static inline void portable_four_columns(
 
 #define LANES(name) avx_##name
 #define TARGET __attribute__((target("avx")))
+#define MANY_REGISTERS 1
 
 typedef __m256d avx_vector;
 
@@ -106,6 +109,7 @@ TARGET static inline void avx_four_columns(
 #include "sorting_network.h"
 #undef LANES
 #undef TARGET
+#undef MANY_REGISTERS
 
 static int has_avx(void) { return __builtin_cpu_supports("avx") != 0; }
 

@@ -18,7 +18,7 @@
     LANES(store)(to + 12, d); \
 }
 
-TARGET static inline void LANES(sort_block)(VECTOR a, VECTOR b, VECTOR c, VECTOR d, double *out) {
+TARGET static INLINE void LANES(sort_block)(VECTOR a, VECTOR b, VECTOR c, VECTOR d, double *out) {
     const VECTOR absent = LANES(fill)(HUGE_VAL);
     a = LANES(min)(a, absent);
     b = LANES(min)(b, absent);
@@ -28,7 +28,7 @@ TARGET static inline void LANES(sort_block)(VECTOR a, VECTOR b, VECTOR c, VECTOR
     STORE_BLOCK(out, a, b, c, d)
 }
 
-TARGET static inline void LANES(merge_blocks)(double *low, double *high) {
+TARGET static INLINE void LANES(merge_blocks)(double *low, double *high) {
     VECTOR a = LANES(load)(low), b = LANES(load)(low + 4);
     VECTOR c = LANES(load)(low + 8), d = LANES(load)(low + 12);
     VECTOR e = LANES(load)(high), f = LANES(load)(high + 4);
@@ -108,6 +108,30 @@ TARGET static void LANES(sort)(
     LANES(sort_group)(members, n, m, pairs, n_pairs, sorted);
 }
 
+/* Scores whole groups of 5 to 16 members, up to one with an absent member, and counts the rows.
+ * When the compiler knows `m`, it keeps a group in registers from the first load to its score. */
+TARGET static INLINE ptrdiff_t LANES(crps_of_few)(
+    const double *members, ptrdiff_t n, const ptrdiff_t m, const double *y, double per_member,
+    double per_pair, double *out
+) {
+    ptrdiff_t row = 0;
+    for (; row + 4 <= n; row += 4) {
+        double sorted[64];
+        for (size_t line = 0; line < 32 * (size_t)m; line += 64)
+            PREFETCH((const void *)((size_t)(members + m * row) + 2048 + line));
+        LANES(sort_group)(members + m * row, 4, m, NULL, 0, sorted);
+        LANES(merge_blocks)(sorted, sorted + 16);
+        if (m > 12) LANES(merge_blocks)(sorted + 32, sorted + 48);
+        if (m > 8) LANES(merge_blocks)(sorted, sorted + 32);
+        if (m > 12) LANES(merge_blocks)(sorted + 16, sorted + 48);
+        if (m > 8) LANES(merge_blocks)(sorted + 16, sorted + 32);
+        VECTOR result = LANES(crps_rows)(sorted, m, LANES(load)(y + row), per_member, per_pair);
+        if (!LANES(is_finite)(result)) break;
+        LANES(store)(out + row, result);
+    }
+    return row;
+}
+
 /* Scores groups of four rows, and returns the number of rows done. It stops early at a group with
  * an absent member, and leaves that group sorted, with the scores of its whole rows in `last`. So
  * it does at a last group of under four rows. */
@@ -116,7 +140,13 @@ TARGET static ptrdiff_t LANES(crps)(
     const double *y, int fair, double *sorted, double *out, double *last
 ) {
     const double per_member = 1.0 / m, per_pair = per_member / (double)(m - fair);
-    for (ptrdiff_t row = 0; row < n; row += 4) {
+    ptrdiff_t row = 0;
+#define FEW(m) case m: row = LANES(crps_of_few)(members, n, m, y, per_member, per_pair, out); break;
+    switch (MANY_REGISTERS ? m : 0) {
+        FEW(5) FEW(6) FEW(7) FEW(8) FEW(9) FEW(10) FEW(11) FEW(12) FEW(13) FEW(14) FEW(15) FEW(16)
+    }
+#undef FEW
+    for (; row < n; row += 4) {
         const int whole = row + 4 <= n;
         double *scores = whole ? out + row : last;
         if (!whole) for (int i = 0; i < 4; i++) last[i] = y[row + i < n ? row + i : row];

@@ -52,6 +52,19 @@ def test_ties_and_absent_members(portable, values, fair):
     assert_allclose(scores, expected, atol=1e-12)
 
 
+@pytest.mark.parametrize("m", range(4, 18))
+def test_few_members_score_alike_both_ways(m):
+    rng = np.random.default_rng(m)
+    values, y, scores = rng.normal(size=(50, m)), rng.normal(size=50), np.empty((2, 50))
+    values[41, 2] = np.nan
+    for portable in 0, 1:
+        sorting.crps(values, network(m), y, False, scores[portable], portable)
+    assert_array_equal(*scores)
+    assert_allclose(
+        scores[0], [by_definition(*pair, False) for pair in zip(values, y, strict=True)]
+    )
+
+
 @both_ways
 def test_a_value_that_is_not_finite_is_found_in_any_place(portable):
     assert sorting.all_finite(np.full(19, 1e308), portable)
