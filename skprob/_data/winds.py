@@ -30,7 +30,7 @@ _PATTERNS = {
 _DERIVED = re.compile(
     r"(^|_)(sin|cos|std|stddev|sd|deviation|var|variance|spread|min|minimum|max|maximum|gusts?|"
     r"error|bias|diff|change|anomaly|squared?|cubed?|log|lag|lead|before|after|sector|bin|"
-    r"percentile|quantile|probability|threshold|range|statistic)\d*(_|$)"
+    r"percentile|quantile|probability|threshold|statistic)\d*(_|$)"
 )
 _UNIT = re.compile(r"\[.*?\]|\(.*?\)|(?<![a-z])(m/s|km/h|m_s|ms|mps|deg|degrees)$")
 _METRES = re.compile(r"(?<![a-z\d])(?<!\d\.)(\d+(?:\.\d+)?)[ _]?m(?:(?=aboveground)|(?![a-z/]))")

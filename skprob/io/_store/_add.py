@@ -20,9 +20,9 @@ from skprob.io._store._recipe import adopt_options, adopt_sites, plain_options, 
 from skprob.io._store._spill import Spill
 from skprob.io._store_layout import Manifest, Store
 from skprob.io._weather._listing import list_sources
-from skprob.io._weather._read import _pass_on_doubts
+from skprob.io._weather._read import pass_on_doubts
 from skprob.io._weather._request import Reading, RequestError
-from skprob.io._weather._screening import _name_faults
+from skprob.io._weather._screening import name_faults
 from skprob.io._weather._stored import read_part, stored_label, to_frame
 
 
@@ -133,10 +133,8 @@ def store_weather(
             overruled = [writer.name_of(n) for n in writer.overruled if ledger.entries[n].path]
             commit(place, manifest, ledger)
         lacking = _runs_without(new_sites, place, manifest)
-    _name_faults(
-        {one.name: faults[one.number] for one in fresh if one.number in faults}, len(fresh)
-    )
-    _pass_on_doubts(list(intake.taken.values()))
+    name_faults({one.name: faults[one.number] for one in fresh if one.number in faults}, len(fresh))
+    pass_on_doubts(list(intake.taken.values()))
     _tell_of_overruled(overruled)
     _tell_of_sites(unseen if is_first else new_sites, lacking, intake)
     return _outcome(sources, ledger)

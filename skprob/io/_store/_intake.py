@@ -22,7 +22,7 @@ from skprob.io._weather._files import read_source
 from skprob.io._weather._join import traits_of
 from skprob.io._weather._keys import KEYS
 from skprob.io._weather._request import Reading, Request
-from skprob.io._weather._screening import _emptiness
+from skprob.io._weather._screening import emptiness
 from skprob.io._weather._stored import read_store
 
 _MOST_CELLS = 2**23
@@ -73,7 +73,7 @@ class Intake:
         weather = [name for name in table if name not in KEYS and HIDDEN not in name]
         weather = [name for name in weather if table[name].notna().any()]
         if not weather:
-            return _emptiness(replace(reading, table=pd.DataFrame()), self.request)
+            return emptiness(replace(reading, table=pd.DataFrame()), self.request)
         table = table[[name for name in table if name in (*KEYS, *weather) or HIDDEN in name]]
         table = table.dropna(subset=["time"]).dropna(subset=weather, how="all")
         if fault := _unlikeness(self.manifest.columns, table, reading.name):

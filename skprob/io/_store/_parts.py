@@ -18,7 +18,7 @@ from skprob.io._store._spill import DISTANCE, HIDDEN, ORIGIN
 from skprob.io._store_layout import FOOTER_KEY, Manifest, Store
 from skprob.io._weather._join import TURN, clash, differences, merge_rows, turn_to_north
 from skprob.io._weather._keys import KEYS
-from skprob.io._weather._screening import _SAME_KM
+from skprob.io._weather._screening import SAME_KM
 from skprob.io._weather._stored import read_part, to_frame
 from skprob.io._weather._window import spans_of
 
@@ -208,7 +208,7 @@ def _of_the_nearest(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     """Where several files of single places reach a site, the nearest serves."""
     if DISTANCE not in rows:
         return rows
-    return rows[~(rows[DISTANCE] > rows.groupby(keys)[DISTANCE].transform("min") + _SAME_KM)]
+    return rows[~(rows[DISTANCE] > rows.groupby(keys)[DISTANCE].transform("min") + SAME_KM)]
 
 
 def _whole(label: Any) -> Any:

@@ -144,7 +144,7 @@ def read_weather(
     results, request = read_needed(sources, request, window, run, lenient)
     readings = screen(results, request, lenient)
     _check_found(readings, request)
-    _pass_on_doubts(readings)
+    pass_on_doubts(readings)
     filled = [reading for reading in readings if len(reading.table)]
     table = merge_rows([r.table for r in filled], [r.name for r in filled])
     table = _tidy(turn_to_north(table), all(r.is_analysis for r in filled))
@@ -188,7 +188,7 @@ def _check_found(readings: list[Reading], request: Request) -> None:
         )
 
 
-def _pass_on_doubts(readings: list[Reading]) -> None:
+def pass_on_doubts(readings: list[Reading]) -> None:
     """Say each thing once, however many files it is true of."""
     files: dict[str, list[str]] = {}
     settings = {}

@@ -13,7 +13,7 @@ from skprob.io._weather._join import clash, differences, traits_of
 from skprob.io._weather._keys import KEYS
 from skprob.io._weather._request import Reading, Request, RequestError
 
-_SAME_KM = 0.01
+SAME_KM = 0.01
 _MOST_SHOWN = 5
 
 
@@ -31,7 +31,7 @@ def screen(results: list[Reading | TableError], request: Request, lenient: bool)
         raise next((e for e in errors if lenient and isinstance(e, RequestError)), errors[0])
     faults = {getattr(error, "file", error.statement): error for error in errors}
     if lenient and filled:
-        faults |= {r.name: fault for r in readings if (fault := _emptiness(r, request))}
+        faults |= {r.name: fault for r in readings if (fault := emptiness(r, request))}
         readings = [r for r in readings if len(r.table) or r.name not in faults]
         faults |= _drop_cut_runs(filled)
     models: dict[str, list[Reading]] = {}
@@ -45,12 +45,13 @@ def screen(results: list[Reading | TableError], request: Request, lenient: bool)
         keep_nearest([reading for reading in own if len(reading.table)])
         if lenient:
             faults |= _drop_contradictions([reading for reading in own if len(reading.table)])
-    _name_faults(faults, len(results))
+    name_faults(faults, len(results))
     spent = {id(reading) for reading in filled if reading.table.empty}
     return [reading for reading in readings if id(reading) not in spent]
 
 
-def _emptiness(reading: Reading, request: Request) -> TableError | None:
+def emptiness(reading: Reading, request: Request) -> TableError | None:
+    """Why a file gave no rows, if that is its fault."""
     if len(reading.table):
         return None
     if reading.misses_sites:
@@ -118,7 +119,7 @@ def keep_nearest(readings: list[Reading]) -> None:
     km = pd.Series(np.concatenate([r.table["site"].map(r.distances) for r in readings]))
     least = km.groupby([table[key] for key in keys], dropna=False, observed=True).transform("min")
     # On a day when a farm's own file is missing, its neighbour's must not stand in unseen.
-    by_place = (km > least + _SAME_KM).groupby([table["site"], km], dropna=False, observed=True)
+    by_place = (km > least + SAME_KM).groupby([table["site"], km], dropna=False, observed=True)
     is_farther = by_place.transform("any").to_numpy()
     for reading, farther in zip(
         readings, np.split(is_farther, np.flatnonzero(np.diff(origin)) + 1), strict=True
@@ -162,7 +163,8 @@ def _drop_contradictions(readings: list[Reading]) -> dict[str, TableError]:
     return faults
 
 
-def _name_faults(faults: dict[str, TableError], n_files: int) -> None:
+def name_faults(faults: dict[str, TableError], n_files: int) -> None:
+    """A note for each file in a job, and otherwise one warning."""
     statements = {name: error.statement.rstrip(".") + "." for name, error in faults.items()}
     if _warnings.is_held():
         for name, statement in statements.items():

@@ -31,7 +31,7 @@ _NOT_THE_MEAN_WIND = re.compile(
     r"gust|max|(?<!\d)(?<!\d[ _-])min(?!ute)|spread|std|neutral|storm|shear|percentile|error"
 )
 _STATISTIC = re.compile(r"percentile|quantile|probability|spread|standard[ _]deviation|variance")
-_CELL_METHOD = re.compile(r": *(maximum|minimum|standard_deviation|variance|range)")
+_CELL_METHOD = re.compile(r": *(maximum|minimum|standard_deviation|variance)")
 # Standard names of other things, and the modifiers of CF's appendix C.
 _OTHER_QUANTITY = re.compile(
     r"gust|shear|stress|geostrophic|tendency|wave|sea_(water|ice)|upward|probability|platform|"

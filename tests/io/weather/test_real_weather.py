@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skprob import ForecastWarning
+from skprob._runtime.warnings import held_warnings
 from skprob.io import TableWarning, read_weather
 from skprob.preprocessing import align_runs
 
@@ -112,13 +113,13 @@ def test_open_meteo(files):
 )
 def test_archives_align_as_they_do_from_pandas(data_folder, tmp_path, name, key, option):
     raw = pd.read_csv(data_folder / name / "forecasts.csv.gz", nrows=6000)
-    raw = raw[raw["issue_time"] != raw["issue_time"].iloc[-1]]  # That run is cut short.
     raw.to_csv(tmp_path / "runs.csv", index=False)
     runs = read_weather(tmp_path / "runs.csv")
     assert list(runs) == list(raw)
     if option is None:
         runs, raw = runs.drop(columns=key), raw.drop(columns=key)
     times = pd.date_range(runs["time"].min() + pd.Timedelta("3D"), periods=48, freq="30min")
-    ours, theirs = (align_runs(r, times, cutoff="12h", model=option) for r in (runs, raw))
+    with held_warnings():  # The GFS runs of 6 October really are incomplete.
+        ours, theirs = (align_runs(r, times, cutoff="12h", model=option) for r in (runs, raw))
     assert len(ours) == 48
     pd.testing.assert_frame_equal(ours, theirs, check_dtype=False, check_like=True)
