@@ -19,6 +19,7 @@ _ADVICE = {
     "missing input": "Fill the gaps in the weather.",
     "unread wind": "Rename the columns like u100 and v100, or wind_speed and wind_direction.",
 }
+_SENTENCE_END = re.compile(r"(?<=\.) (?=[A-Z])")
 _NAMES_AN_ARGUMENT = re.compile(r"\w=|\bWindFeatures\b|Forecaster\b")
 
 
@@ -68,15 +69,22 @@ def notes_table(held: dict[str, str]) -> pd.DataFrame:
 def in_job_terms(unsaid: Collection[str] = (), feed: str = "") -> Iterator[None]:
     """Pass on the library's warnings without advice on arguments that a job does not have.
 
-    Those whose cause is among `unsaid` are dropped. A `feed` is named in the others.
+    Those whose cause, or its kind, is among `unsaid` are dropped. A `feed` is named in the others.
     """
-    with held_warnings() as held:
-        yield
+    try:
+        with held_warnings() as held:
+            yield
+    except ValueError as error:
+        if "passthrough=" not in str(error):
+            raise
+        first = _SENTENCE_END.split(str(error))[0]
+        advice = "Name such a value in weather_missing=, or the column in ignore=."
+        raise ValueError(f"{first} {advice}") from error
     for cause, message in held.items():
         kind = cause.partition(":")[0]
-        if kind in unsaid:
+        if kind in unsaid or cause in unsaid:
             continue
-        first, *rest = re.split(r"(?<=\.) (?=[A-Z])", message)
+        first, *rest = _SENTENCE_END.split(message)
         kept = [sentence for sentence in rest if not _NAMES_AN_ARGUMENT.search(sentence)]
         if len(kept) < len(rest) and kind in _ADVICE:
             kept.append(_ADVICE[kind])

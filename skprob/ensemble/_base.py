@@ -31,6 +31,7 @@ from skprob._data.validation import (
     relative_weights,
 )
 from skprob._online.learned_rows import LearnedRows
+from skprob._online.turns import in_turn
 from skprob._runtime.warnings import one_warning, users_level
 from skprob.base import fit_clone
 from skprob.ensemble._factors import (
@@ -94,7 +95,10 @@ class SoftGatingEnsemble(MemberFitting):
         table = check_table(self, X, reset=True)
         target = check_target(y, table, self.bounds, sample_weight=sample_weight)
         given_weights = check_weights(sample_weight, table)
-        weights = np.ones(len(table)) if given_weights is None else given_weights
+        learned, counted = LearnedRows.of_history(table, target, given_weights, self.time)
+        weights = counted * (1.0 if given_weights is None else given_weights)
+        if given_weights is not None or not counted.all():
+            given_weights = weights
         named = self._set_members(table)
         self._check_parameters()
         self._check_own_parameters(
@@ -126,6 +130,7 @@ class SoftGatingEnsemble(MemberFitting):
             starts,
             self.lead_smoothing,
         )
+        self._records.numbers = recorded
         if (by_aspect(eta)[LOCAL] != 0).any():
             settings = LocalSettings(*(getattr(self, name) for name in LocalSettings._fields))
             self._records.neighborhoods = build_neighborhoods(
@@ -146,19 +151,22 @@ class SoftGatingEnsemble(MemberFitting):
             loss = self._loss([f[tuned] for f in forecasts], target[tuned], errors[tuned])
             eta = weighting.tune(eta, loss, weights[tuned], self.regularization)
         self._fit_tails(forecasts, present, target, weights)
-        self._learned = LearnedRows().joined(table, weights > 0, self.time)
+        self._learned = learned
         check_numbers(self, table, reset=True)
         self.eta_ = dict(zip(FACTORS, eta.tolist(), strict=True))
         self._records.age(decay_factor(self.forgetting_factor, self.half_life))
         return self
 
+    @in_turn
     @one_warning()
     def partial_fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Add the members' errors on new measurements to their records.
 
-        The members and the etas stay as they are. An unfitted ensemble is fitted. Rows that
-        were learned before are skipped with a warning, if they have timestamps. `sample_weight`
-        compares the rows of one call, whose mean weight is that of the earlier rows.
+        The members and the etas stay as they are. An unfitted ensemble is fitted. A row that
+        was learned is skipped, and one that comes again with another value replaces the old one.
+        The oldest records make room for new ones, beyond as many as `fit` had or a year's hours.
+        `sample_weight` compares the rows of one call, whose mean weight is that of the earlier
+        rows.
         """
         if not self.__sklearn_is_fitted__():
             return self.fit(X, y, sample_weight)
@@ -166,22 +174,25 @@ class SoftGatingEnsemble(MemberFitting):
         table = self._check_later_table(X)
         target = check_target(y, table, self.bounds, sample_weight=sample_weight)
         weights = relative_weights(sample_weight, table)
-        new = self._learned.to_learn(table, weights, self.time)
-        if not new.any():
-            return self
         forecasts, present = self._member_forecasts(table)
+        # A row without weather waits, to be learned if it comes again with it.
+        news = self._learned.news(table, target, weights * present.any(axis=1), self.time)
+        if not news.any():
+            self._learned = news.learned
+            return self
         errors = self._errors(forecasts, self._observed(forecasts, target))
         hours = row_hours(table, self.time, first=self._records.hours.max() + 1)
         order = time_order(table, self.time)
-        rows = order[new[order]]
-        self._records.add(
+        rows = order[news.counts[order]]
+        forgotten = self._records.add(
+            news.numbers[rows],
             np.where(present, errors, np.nan)[rows],
             self._leads(table)[rows],
-            (weights * present.any(axis=1))[rows],
+            weights[rows],
             hours[rows],
             self._features(take_rows(table, rows)),
         )
-        self._learned = self._learned.joined(table, new & present.any(axis=1), self.time)
+        self._learned = news.learned.forgetting(*forgotten)
         self._records.age(decay_factor(self.forgetting_factor, self.half_life))
         return self
 

@@ -13,6 +13,8 @@ _MAX_LEADS = 256
 _BALANCING_STEPS = 10
 # Old records fade to this and no further, so a feed that returns after years still has a skill.
 _LEAST_MEMORY = 1e-100
+# Records are kept of as many rows as `fit` had, or of a year's hours, and some of every member.
+_LEAST_ROOM, _KEPT_OF_EACH = 8784, 500
 
 
 class SkillRecords(VersionedPickle):
@@ -20,6 +22,10 @@ class SkillRecords(VersionedPickle):
 
     `leads` is `(n, n_weather_models)`, NaN where unknown, and `starts` is as for `Weighting`.
     """
+
+    # Each record's number in `LearnedRows`, and how many are kept. Format 2 has neither.
+    numbers: IntArray | None = None
+    room = 0
 
     def __init__(
         self,
@@ -39,19 +45,41 @@ class SkillRecords(VersionedPickle):
 
     def add(
         self,
+        numbers: IntArray,
         errors: FloatArray,
         leads: FloatArray,
         weights: FloatArray,
         hours: FloatArray,
         features: list[FloatArray],
-    ) -> None:
-        """Append records, with their features for each neighbourhood. Call `age` next."""
+    ) -> tuple[IntArray, float]:
+        """Enter records in place of any with these `numbers`, and drop the oldest. Call `age` next.
+
+        `features` are those for each neighbourhood. Gives the numbers of the records that were
+        dropped, and the hour from which all are kept.
+        """
+        self.room = self.room or max(len(self.hours), _LEAST_ROOM)
+        held = np.full(len(self.hours), -1) if self.numbers is None else self.numbers
+        self.numbers = np.concatenate([held, numbers])
         self.errors = np.concatenate([self.errors, errors])
         self.leads = np.concatenate([self.leads, leads])
         self.weights = np.concatenate([self.weights, weights])
         self.hours = np.concatenate([self.hours, hours])
         for place, values in zip(self.neighborhoods, features, strict=True):
             place["search"].add(values, weights, hours)
+
+        rows = np.flatnonzero(np.append(~np.isin(held, numbers), np.ones(len(numbers), bool)))
+        rows = rows[np.argsort(self.hours[rows], kind="stable")]
+        first = self.hours[rows[-self.room]] if len(rows) > self.room else -np.inf
+        known = ~np.isnan(self.errors[rows])
+        is_latest = known & (np.cumsum(known[::-1], axis=0)[::-1] <= _KEPT_OF_EACH)
+        is_kept = (self.hours[rows] >= first) | is_latest.any(axis=1)
+        dropped, rows = self.numbers[rows[~is_kept]], rows[is_kept]
+        for name in "numbers", "errors", "leads", "weights", "hours":
+            setattr(self, name, getattr(self, name)[rows])
+        for place in self.neighborhoods:
+            for name in "points", "weights", "hours":
+                setattr(place["search"], name, getattr(place["search"], name)[rows])
+        return dropped, float(first)
 
     def age(self, forgetting_factor: float) -> None:
         """Bring the skill up to date, with each record discounted for every hour of its age."""

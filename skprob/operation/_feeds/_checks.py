@@ -19,7 +19,7 @@ from skprob.operation._feeds._layout import Feed
 
 # A feed's oddness is the log of its dissent over a day, less the usual. On real feeds that are
 # sound it passed the first limit on one day in 200, and never the second.
-_DOUBTED, _ODD = 1.9, 3.0
+_DOUBTED, _ODD, _WITH_FEWER = 1.9, 3.0, 0.6
 # Less will do on a day that follows a week like it.
 _ODD_AGAIN, _ODD_WEEK = 0.8, 1.6
 # All feeds differ more on some days: these powers of the others' dissent and speed are allowed.
@@ -318,7 +318,13 @@ class Checks(VersionedPickle):
             present = states == State.SOUND
             oddness = np.nan_to_num(self._oddness(values, present, days) if turn else oddness)
             oddest = np.arange(len(self.feeds)) == oddness.argmax(axis=1)[:, np.newaxis]
-            is_odd = (oddness > _ODD) | ((oddness > _ODD_AGAIN) & (week > _ODD_WEEK) & (turn == 0))
+            # What is usual was learned with all feeds, and holds less well without some.
+            is_short = (
+                ~present.all(axis=1, keepdims=True) & (present.sum(axis=1) > 2)[:, np.newaxis]
+            )
+            is_odd = (oddness > _ODD + _WITH_FEWER * is_short) | (
+                (oddness > _ODD_AGAIN) & (week > _ODD_WEEK) & (turn == 0)
+            )
             is_pair = present.sum(axis=1) == 2
             suspects = oddest & (is_odd | (oddness > _DOUBTED)) & ~settled[:, np.newaxis]
             if not suspects.any():

@@ -97,6 +97,8 @@ def find_feeds(
     feeds = [_feed(name, columns, table, winds, power) for name, columns in groups.items()]
     taken = {name for feed in feeds for name in feed.columns}
     feeds += [Feed(name, [name], [], [name]) for name in power if name not in taken]
+    # Beside real feeds, one with no wind or power, such as of temperatures, is for all members.
+    feeds = [feed for feed in feeds if feed.winds or set(feed.plain) & set(power)] or feeds
     if given is None:
         return [Feed(UNNAMED, [name for feed in feeds for name in feed.columns], [], [])]
     if len(feeds) > 1 and (empty := [feed.name for feed in feeds if not feed.width]):

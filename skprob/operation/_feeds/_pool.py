@@ -1,6 +1,7 @@
 """A model of all feeds for skill and one of each for safety, weighted by PCSGE's gate."""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import clone
 
+from skprob._data.filled_gaps import INTERPOLATED
 from skprob._data.tables import Table, check_table, row_index, take_columns, take_rows
 from skprob._data.time import LEAD_NAME, row_hours
 from skprob._data.validation import (
@@ -17,7 +19,7 @@ from skprob._data.validation import (
     check_weights,
     widest_bounds,
 )
-from skprob._runtime.warnings import held_warnings
+from skprob._runtime.warnings import held_warnings, pass_on
 from skprob.distributions import Distribution, Quantiles
 from skprob.ensemble import Gate
 from skprob.model_selection import OutOfFold
@@ -74,7 +76,8 @@ class FeedPool(WeatherModel):
         table = check_table(self, X, reset=True)
         target, weights = check_measurements(y, table), check_weights(sample_weight, table)
         joint = clone(self.joint)
-        tested, unseen, _ = joint.fit_out_of_fold(self._inputs(table), target, weights)
+        with self._of_real_weather(table):
+            tested, unseen, _ = joint.fit_out_of_fold(self._inputs(table), target, weights)
         self._bounds = widest_bounds([unseen])
         if joint._bounds is not None and not isinstance(unseen, Quantiles):
             self._bounds = joint._bounds
@@ -118,7 +121,8 @@ class FeedPool(WeatherModel):
 
     def members(self, table: Table, singles: Members | None = None) -> Members:
         """The members' forecasts. Those of the `singles` are not made again."""
-        joint = self.members_[-1].predict_dist(self._inputs(table)).quantile(LEVELS)
+        with self._of_real_weather(table):
+            joint = self.members_[-1].predict_dist(self._inputs(table)).quantile(LEVELS)
         present = (self._trust(table) > 0) & ~np.isnan(self.gate_.errors)
         present[:, -1] = True
         if singles is not None:
@@ -169,6 +173,16 @@ class FeedPool(WeatherModel):
 
     def transform(self, X: Any) -> Table:
         return self.members_[-1].transform(self._inputs(X))
+
+    @contextmanager
+    def _of_real_weather(self, table: Table) -> Iterator[None]:
+        """A guess is smooth, and must not be told of as a feed that was interpolated."""
+        with held_warnings() as said:
+            yield
+        is_guessed = (self._trust(table)[:, :-1] == 0).any()
+        pass_on(
+            {c: text for c, text in said.items() if not (is_guessed and f"{INTERPOLATED}:" in c)}
+        )
 
     def _inputs(self, table: Any, feed: str | None = None) -> Table:
         """The columns of one feed's member, or else of the joint one."""
