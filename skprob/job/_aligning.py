@@ -16,7 +16,7 @@ from skprob.preprocessing import align_runs
 
 # Enough earlier runs to know their usual interval, and to notice one that is a copy.
 _RUNS_BEFORE = pd.Timedelta("16D")
-_LONGEST_HOLD = pd.Timedelta("6h")
+_LONGEST_HOLD, _INSTANT = pd.Timedelta("6h"), pd.Timedelta("1s")
 
 
 def around(feeds: Feeds, times: pd.DatetimeIndex) -> Feeds:
@@ -58,9 +58,15 @@ def align(
     tables = {}
     for feed, runs in sorted(around(feeds, farms.index).items()):
         timing, has_runs = {"cutoff": "0h", "delay": "0h"}, "issue_time" in runs
+        early = 0 * _INSTANT
         if has_runs:
             delay = settings.delay_of(feed) if delays is None else delays[feed]
             timing = {"cutoff": cutoff or settings.cutoff, "delay": delay}
+            # Weather that stands beside a measurement is for it, even with a lead time of 0.
+            is_beside = settings.is_joined and timing["cutoff"] == "0h" and not delay
+            if is_beside and (runs["lead_hours"] == 0).any():
+                early = _INSTANT
+                runs = runs.drop(columns="lead_hours").assign(issue_time=runs["issue_time"] - early)
         else:
             runs = runs.assign(
                 issue_time=min(runs["time"].min(), farms.index.min()) - settings.step
@@ -75,6 +81,9 @@ def align(
                 hold=pd.Timedelta(minutes=settings.holds.get(feed, settings.hold_minutes)),
                 drop_uncovered=False,
             )
+        if early:
+            table["issue_time"] += early
+            table["lead_hours"] = (table.index - table["issue_time"]) / pd.Timedelta("1h")
         unwanted = ["site", *["issue_time", "lead_hours"] * (not has_runs)]
         tables[feed] = table.drop(columns=unwanted, errors="ignore")
     if "" in tables:

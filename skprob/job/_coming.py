@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from skprob._data.names import fold
+from skprob._data.validation import DECILES
 from skprob._desk.ceilings import ceilings
 from skprob._desk.files import (
     period,
@@ -17,13 +18,15 @@ from skprob._desk.meter import Meter
 from skprob._desk.notes import in_job_terms
 from skprob._desk.settings import Amount, Settings, column_name, span
 from skprob._runtime.problems import count
-from skprob._runtime.warnings import one_warning, warn
+from skprob._runtime.warnings import held_warnings, one_warning, warn
+from skprob.distributions import Distribution
 from skprob.job._aligning import align, inputs_of, with_columns
 from skprob.job._weather import Feeds, stamps
 
 _DAY, _INSTANT = pd.Timedelta("1D"), pd.Timedelta("1s")
 # On the day when the clocks go back, the last hour lies further ahead.
 _SPARE_HOURS = 1.5
+_OLDER_RUN = ("stale run", "partial run", "repeated run")
 _DAYS_FROM_TODAY = {"today": 0, "tomorrow": 1}
 
 
@@ -74,9 +77,11 @@ def issue(
     with one_warning() as held:
         weather = align(feeds, farms, settings, **asked.timing)
         X = with_columns(weather, settings)
-        is_stale = any(cause.startswith("stale run") for cause in held)
+        is_stale = any(cause.partition(":")[0] in _OLDER_RUN for cause in held)
         is_explained = _warn_of_fallbacks(X, feeds, settings, is_stale)
-    X = X.assign(**ceilings(settings, farms, [*_announced(meter, farms, settings), weather], given))
+    unsaid = ["missing input"] * is_explained + _told_of_feeds(X, feeds, settings, held)
+    tables = [*_announced(meter, farms, settings), weather]
+    X = X.assign(**ceilings(settings, farms, tables, given, asked.timing.get("cutoff")))
     X = X.assign(site=farms.to_numpy()) if settings.site else X
 
     learned = model.learned_until_
@@ -90,10 +95,47 @@ def issue(
     known = (
         X.assign(lead_hours=X["lead_hours"].clip(*settings.lead_hours)) if settings.has_runs else X
     )
-    with in_job_terms(["missing input"] * is_explained):
+    with in_job_terms(unsaid):
         forecast = model.predict_dist(known)
     inputs = inputs_of(weather, farms, settings.feeds or feeds, settings.site)
-    return Issue(model, X, inputs, forecast, None)
+    # A fleet's morning has no time for what only a report would show.
+    is_weighed = meter is not None or not settings.site
+    with held_warnings():
+        weighed = _weighed(model, known, forecast) if is_weighed else None
+    return Issue(model, X, inputs, forecast, None, weighed)
+
+
+def _told_of_feeds(
+    X: pd.DataFrame, feeds: Feeds, settings: Settings, held: dict[str, str]
+) -> list[str]:
+    """The model's warnings about feeds that would tell of a fault again, or of none."""
+    unsaid = []
+    for feed, columns in settings.feeds.items() if len(settings.feeds) > 1 else ():
+        if any(f"{kind}: {feed}" in held for kind in _OLDER_RUN):
+            unsaid += [f"lost feed: {feed}", f"stale feed: {feed}"]
+        elif "issue_time" in feeds.get(feed, ()) and _has_ended(X[columns], feed, feeds):
+            unsaid.append(f"lost feed: {feed}")
+    return unsaid
+
+
+def _has_ended(own: pd.DataFrame, feed: str, feeds: Feeds) -> bool:
+    """Whether a feed lacks only the times beyond the horizon of a run that is not overdue."""
+    lacking = np.isnan(own.to_numpy(float)).all(axis=1)
+    if not lacking.all():
+        return not lacking.any() or own.index[lacking].min() > own.index[~lacking].max()
+    is_fresh = feeds[feed]["issue_time"].max() > stamps(feeds, "issue_time")[-1] - _DAY
+    return bool(is_fresh and feeds[feed]["time"].max() < own.index.min())
+
+
+def _weighed(model: Any, X: pd.DataFrame, forecast: Distribution) -> pd.DataFrame | None:
+    """For each row and feed, its weight and the deciles without it; None with one feed."""
+    places, tables = [], []
+    for key, (own, part) in model._parts(X).items():
+        places.append(own)
+        tables.append(model.estimators_[key]._weighed(part, forecast[own], DECILES))
+    if any(table is None for table in tables):
+        return None
+    return pd.concat(tables).iloc[np.argsort(np.concatenate(places))].set_axis(X.index)
 
 
 def _announced(meter: Meter | None, farms: pd.Series, settings: Settings) -> list[pd.DataFrame]:
