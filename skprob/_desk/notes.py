@@ -89,5 +89,6 @@ def in_job_terms(unsaid: Collection[str] = (), feed: str = "") -> Iterator[None]
         if len(kept) < len(rest) and kind in _ADVICE:
             kept.append(_ADVICE[kind])
         if feed and not cause.endswith(f": {feed}"):
-            cause, first = f"{kind}: {feed}", f"{feed}: {first}"
+            cause = cause if kind == "broken file" else f"{kind}: {feed}"
+            first = f"{feed}: {first}"
         warn(cause, " ".join([first, *kept]))

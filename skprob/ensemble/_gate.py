@@ -14,6 +14,7 @@ from skprob.ensemble._scoring import quantile_loss
 _MOST_RECORDS = 6000
 _NEIGHBORS = 200
 _REGULARIZATION = 3e-4
+_LEAD_SMOOTHING = 0.3
 
 
 class Gate(VersionedPickle):
@@ -42,7 +43,7 @@ class Gate(VersionedPickle):
         weights, hours, leads = weights[rows], hours[rows], leads[rows]
         errors = np.where(present, np.column_stack([each.crps(y) for each in forecasts]), np.nan)
         members = np.arange(len(forecasts) + 1, dtype=np.intp)
-        self.records = SkillRecords(errors, leads, weights, hours, members, lead_smoothing=0.1)
+        self.records = SkillRecords(errors, leads, weights, hours, members, _LEAD_SMOOTHING)
         search = NeighborSearch(situation[rows], sample_weight=weights, hours=hours)
         self.records.neighborhoods = [
             {

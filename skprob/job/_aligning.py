@@ -8,6 +8,7 @@ import pandas as pd
 
 from skprob._data.names import fold
 from skprob._data.time import usual_step
+from skprob._data.winds import as_fitted
 from skprob._desk.notes import in_job_terms, tell
 from skprob._desk.settings import Settings, column_name
 from skprob._runtime.problems import listing, quote
@@ -147,6 +148,7 @@ def choose_columns(
 
 def with_columns(weather: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     """The table with the columns that the model has learned from, which may be empty."""
+    weather = weather.rename(columns=as_fitted(weather.columns, settings.columns))
     spelling = {fold(name): name for name in settings.columns if name not in weather}
     weather = weather.rename(columns=lambda name: spelling.pop(fold(name), name))
     if not set(settings.columns) & set(weather):

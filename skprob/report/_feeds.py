@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skprob._data.date_axis import format_dates
 from skprob._desk.forecast import Forecast
 from skprob.distributions import Quantiles
 from skprob.metrics import pinball_loss
@@ -54,5 +55,5 @@ def plot_feed_weights(weights: pd.DataFrame, ax: Any) -> Any:
     ax.set(xlim=(edges[0], edges[-1]), ylim=(0, 1), ylabel="weight")
     names = [str(name).replace("$", r"\$") for name in weights.columns]
     ax.legend(areas[::-1], names[::-1], loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-    label_dates(ax)
+    format_dates(ax)
     return ax

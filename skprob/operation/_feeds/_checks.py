@@ -20,7 +20,9 @@ from skprob.operation._feeds._layout import Feed
 # A feed's oddness is the log of its dissent over a day, less the usual. On real feeds that are
 # sound it passed the first limit on one day in 200, and never the second.
 _DOUBTED, _ODD, _WITH_FEWER = 1.9, 3.0, 0.6
-# Less will do on a day that follows a week like it.
+# The second is lower for feeds whose history has never come near it.
+_BEYOND_HISTORY, _LEAST_ODD = 1.1, 2.3
+# Less will do after a week like it, and the first limit soon after an odd day.
 _ODD_AGAIN, _ODD_WEEK = 0.8, 1.6
 # All feeds differ more on some days: these powers of the others' dissent and speed are allowed.
 _OF_OTHERS, _OF_SPEED, _MOST_OF_OTHERS = 0.7, 0.3, 1.5
@@ -129,10 +131,18 @@ class Checks(VersionedPickle):
         if (factors != 1).any():
             values = self._scaled(values, factors)
             oddness = self._oddness(values, present, days)
-        week = median_of_enough(days.earlier(oddness, _WEEK, past_hours, past_odd), 4)
+        lately = days.earlier(oddness, _WEEK, past_hours, past_odd)
+        limits = np.select(
+            [median_of_enough(lately, 4) > _ODD_WEEK, (lately[:3] > self.odd).any(axis=0)],
+            [_ODD_AGAIN, _DOUBTED],
+            np.inf,
+        )
         yesterday = values.copy()
         yesterday[:, main] = before[np.searchsorted(_REPEATS_AFTER, DAY)]
-        self._leave_out_odd(states, values, yesterday, oddness, week, days)
+        self._leave_out_odd(states, values, yesterday, oddness, limits, days)
+        shifted[
+            (shifted == State.DRIFTING) & ((states == State.SOUND).sum(axis=1) < 2)[:, None]
+        ] = 0
         states = np.where(states == State.SOUND, shifted, states)
         return Verdict(states, values, np.column_stack([given, oddness, bias]))
 
@@ -161,6 +171,10 @@ class Checks(VersionedPickle):
             bias = self._bias(farm.values, present, days)
             changes.append(bias - days.earlier(bias, np.array([3 * DAY]), np.empty(0), bias[:0])[0])
         self.usual = np.nan_to_num(median_of_enough(np.vstack(oddness), 1))
+        known = (np.vstack(oddness) - self.usual)[~np.isnan(np.vstack(oddness))]
+        is_long = len(known) * self.step >= 60 * DAY * len(self.feeds)
+        highest = np.quantile(known, 0.995) if is_long else np.inf
+        self.odd = float(np.clip(highest + _BEYOND_HISTORY, _LEAST_ODD, _ODD))
         # From changes, so that an upgrade within the history does not pass for spread.
         spread = 1.05 * median_of_enough(np.abs(np.vstack(changes)), round(21 * DAY / self.step))
         self.least_shift = np.maximum(_SHIFT_SPREADS * spread, _LEAST_SHIFT)
@@ -227,7 +241,8 @@ class Checks(VersionedPickle):
         excess = np.fmax(excess, low - values - size * (low < 0)) / size
         excess[:, np.concatenate(self.agreement.main)] /= 4  # A storm shows in the other feeds too.
         outside = (excess > 0.5) & (days.mean((excess > 0.5) * 1.0) > 0.75)
-        outside |= (excess > 100) | self._is_mark(values)
+        marks = self._is_mark(values)
+        outside |= marks | (days.mean(np.where(marks, np.nan, excess.clip(0))) > 2)
         return np.logical_or.reduceat(outside, self.first, axis=1)
 
     def _is_repeated(self, given: FloatArray, before: FloatArray, days: Days) -> Mask:
@@ -272,7 +287,8 @@ class Checks(VersionedPickle):
         size = np.abs(shift - self.accepted) / self.least_shift * certainty
         # The day itself shows at once when the bias has gone again.
         size[~((bias - self.accepted) / (shift - self.accepted + 1e-12) > 0.25)] = 0
-        size = np.nan_to_num(size * (np.abs(shift) < _OTHER_UNIT) * present * self.is_own)
+        is_unit = (present & (np.abs(shift) > _OTHER_UNIT)).any(axis=1, keepdims=True)
+        size = np.nan_to_num(size * ~is_unit * present * self.is_own)
         is_pair = n_winds == 2
         most = size.max(axis=1, keepdims=True)
         moved = (size > 1) & (size == most) & ~is_pair
@@ -309,10 +325,13 @@ class Checks(VersionedPickle):
         values: FloatArray,
         yesterday: FloatArray,
         oddness: FloatArray,
-        week: FloatArray,
+        limits: FloatArray,
         days: Days,
     ) -> None:
-        """Take out each row's oddest feed, and look again at the others, which it made seem odd."""
+        """Take out each row's oddest feed, and look again at the others, which it made seem odd.
+
+        `limits` are the lower ones for feeds that were odd on the days before.
+        """
         settled = np.zeros(len(states), dtype=bool)
         for turn in range(len(self.feeds) - 1):
             present = states == State.SOUND
@@ -322,8 +341,8 @@ class Checks(VersionedPickle):
             is_short = (
                 ~present.all(axis=1, keepdims=True) & (present.sum(axis=1) > 2)[:, np.newaxis]
             )
-            is_odd = (oddness > _ODD + _WITH_FEWER * is_short) | (
-                (oddness > _ODD_AGAIN) & (week > _ODD_WEEK) & (turn == 0)
+            is_odd = (oddness > self.odd + _WITH_FEWER * is_short) | (
+                (oddness > limits) & (turn == 0)
             )
             is_pair = present.sum(axis=1) == 2
             suspects = oddest & (is_odd | (oddness > _DOUBTED)) & ~settled[:, np.newaxis]

@@ -121,12 +121,14 @@ class FeedWatch(LearnsByTimestamp, BaseEstimator):
         trust = _trust_from(recent, states)
         weights = self._pool.usual_weights(trust)
         counts = [np.bincount(own, minlength=len(State)) for own in attributed(states, trust).T]
-        quiet = np.isin(np.arange(len(State)), (State.ABSENT, State.DOUBTED))
+        # A fault counts even in a part of the day, and the end of a horizon hardly does.
+        gravity = np.full(len(State), 3.0)
+        gravity[[State.SOUND, State.ABSENT, State.DOUBTED]] = 1, 1e-3, 1e-3
         return feed_table(
             self.feeds,
             _by_feed(weights, trust).mean(axis=0),
             1 - (gate.errors * recent.mean(axis=0))[:-1] / self._climate_error,
-            [NAMES[State((own * np.where(quiet, 1e-3, 1)).argmax())] for own in counts],
+            [NAMES[State((own * gravity).argmax())] for own in counts],
         )
 
     def __sklearn_tags__(self) -> Tags:
