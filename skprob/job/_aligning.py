@@ -12,23 +12,24 @@ from skprob._data.winds import as_fitted
 from skprob._desk.notes import in_job_terms, tell
 from skprob._desk.settings import Settings, column_name
 from skprob._runtime.problems import listing, quote
+from skprob.io import needed_runs
 from skprob.job._weather import Feeds, weather_columns
 from skprob.preprocessing import align_runs
 
-# Enough earlier runs to know their usual interval, and to notice one that is a copy.
-_RUNS_BEFORE = pd.Timedelta("16D")
+_RUNS_BEFORE = pd.Timedelta("31D")
 _LONGEST_HOLD, _INSTANT = pd.Timedelta("6h"), pd.Timedelta("1s")
 
 
 def around(feeds: Feeds, times: pd.DatetimeIndex) -> Feeds:
-    """The runs that matter for these times. A long archive then costs no more than a short one."""
-    first, last, kept = times.min(), times.max(), {}
+    """The runs that a store would give for these times, so that every kind of source agrees."""
+    first, last, kept = times.min(), times.max(), dict(feeds)
     for feed, runs in feeds.items():
         if "issue_time" in runs and (is_early := runs["issue_time"] <= last).any():
+            # A rough cut first, so that a long archive costs no more than a short one.
             newest = min(first, runs["issue_time"][is_early].max())
             reach = pd.Timedelta(hours=runs["lead_hours"].max())
-            runs = runs[is_early & (runs["issue_time"] >= newest - reach - _RUNS_BEFORE)]
-        kept[feed] = runs
+            near = runs[is_early & (runs["issue_time"] >= newest - reach - _RUNS_BEFORE)]
+            kept[feed] = needed if len(needed := needed_runs(near, first, last)) else near
     return kept
 
 

@@ -91,7 +91,7 @@ def test_the_command_takes_a_power_forecast_alone(tmp_path, monkeypatch):
     fit = "fit meter.csv --target power --capacity 50 --weather vendor=vendor.csv -o farm.skprob"
     assert not run_line(f"{fit} --power-forecasts mw").warnings
     assert "usable columns are 'vendor_mw'" in run_line(f"{fit} --power-forecasts kw", 1).err
-    assert not run_line(f"predict farm.skprob --weather vendor.csv --day {DAY} -o day.csv").warnings
+    assert not run_line(f"predict farm.skprob vendor.csv --day {DAY} -o day.csv").warnings
     assert (
         np.corrcoef(pd.read_csv("day.csv")["0.5"], vendor.set_index("time")["mw"][DAY])[0, 1] > 0.9
     )
