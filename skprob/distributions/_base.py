@@ -257,8 +257,8 @@ class Distribution(Forecast):
         return result if given.ndim == 2 else result[:, 0]
 
     def _observed(self, y: Any) -> FloatArray:
-        """One finite observation a row."""
-        observed = self._for_each_row(y, "y")
+        """One finite observation a row. It may be a view of `y`, which cannot be written to."""
+        observed = self._for_each_row(y, "y", copy=False)
         check_finite(observed, "y", "Select the measured rows: y[known] and forecast[known].")
         return observed
 

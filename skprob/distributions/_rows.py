@@ -88,7 +88,7 @@ class Forecast(VersionedPickle, ABC):
         is_ready = index is None or isinstance(index, pd.Index)
         self.index = index if is_ready else pd.Index(as_pandas(index))
 
-    def _for_each_row(self, given: Any, name: str) -> FloatArray:
+    def _for_each_row(self, given: Any, name: str, *, copy: bool = True) -> FloatArray:
         """``(n,)`` from a number, one value a row or a single column; None is NaN."""
         check_same_order(given, self.index, name)
         values = as_floats(np.nan if given is None else given, name)
@@ -97,7 +97,8 @@ class Forecast(VersionedPickle, ABC):
                 f"{name} has shape {values.shape} and the forecast has shape ({len(self)},). "
                 "Give one value for each row of the forecast."
             )
-        return np.broadcast_to(values.reshape(-1), len(self)).copy()
+        each = np.broadcast_to(values.reshape(-1), len(self))
+        return each.copy() if copy else np.ascontiguousarray(each)
 
     def _summary(self) -> dict[str, Any]:
         return {}

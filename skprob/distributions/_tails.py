@@ -24,15 +24,15 @@ def tail_values(
     The tail begins at `start`. With an infinite scale it runs straight to `end`; otherwise it is
     exponential, truncated at `bound`.
     """
-    start, end = start[:, np.newaxis], end[:, np.newaxis]
+    shares = shares[:, np.newaxis]  # NumPy is far quicker with the long axis last.
     if np.isinf(scale):
-        return np.minimum(start + (end - start) * (1 - shares), end)
+        return np.minimum(start + (end - start) * (1 - shares), end).T
     with np.errstate(divide="ignore"):
         scales_out = -np.log1p((1 - shares) * np.expm1((start - bound) / scale))
     if np.isinf(bound):
         # Where the outermost quantiles tie, the quantity ends on a point mass.
-        return start + scale * np.minimum(scales_out, _OPEN_END) * (end > start)
-    return np.where(shares > 0, np.minimum(start + scale * scales_out, bound), bound)
+        return (start + scale * np.minimum(scales_out, _OPEN_END) * (end > start)).T
+    return np.where(shares > 0, np.minimum(start + scale * scales_out, bound), bound).T
 
 
 def best_scale(
@@ -50,9 +50,13 @@ def best_scale(
         return np.inf
     shares = np.geomspace(min(0.1, _RAREST_LEVEL / beyond), 1, 3, endpoint=False)
 
+    # Rows that start on the bound score alike at every scale.
+    free = start < bound
+    inside, outside, measured, counts = start[free], end[free], y[free], weights[free]
+
     def loss(scale: float) -> float:
-        error = y[:, np.newaxis] - tail_values(start, end, bound, scale, shares)
-        return float((weights @ (np.maximum(error, 0) - beyond * shares * error)).sum())
+        error = measured - tail_values(inside, outside, bound, scale, shares).T
+        return float((np.maximum(error, 0) @ counts - beyond * shares * (error @ counts)).sum())
 
     mean_excess = np.average(excess[passed], weights=weights[passed])
     return float(min([np.inf, *mean_excess * _CANDIDATES], key=loss))
