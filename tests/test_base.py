@@ -16,7 +16,7 @@ from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
-from skprob import Climatology, predict_dist
+from skprob import AnalogEnsemble, Climatology, WindFeatures, predict_dist
 from skprob.base import ForecasterMixin, fit_clone, seeded
 from skprob.distributions import Normal
 from skprob.metrics import crps_scorer
@@ -95,3 +95,12 @@ def test_point_masses_survive_a_scaled_target(seed):
     forecast = predict_dist(model.fit(np.zeros((500, 1)), power), [[0]])
     for value in (0, 49.3):
         assert forecast.point_mass(value) == pytest.approx(np.mean(power == value), abs=0.02)
+
+
+def test_a_model_takes_a_wind_under_the_name_that_it_has_now():
+    X = pd.DataFrame({"wind_speed_785m": np.arange(40) / 2})
+    model = make_pipeline(WindFeatures(), AnalogEnsemble(3)).fit(X, np.arange(40.0))
+    renamed = X.set_axis(["wind_speed_78.5m"], axis=1)
+    np.testing.assert_array_equal(model.predict(renamed), model.predict(X))
+    with pytest.raises(ValueError, match="feature names"):
+        model.predict(X.set_axis(["wind_speed_10m"], axis=1))

@@ -15,7 +15,6 @@ from skprob._data.tables._table import (
     Column,
     Table,
     as_table,
-    check_columns,
     check_table,
     parts_of,
     row_index,

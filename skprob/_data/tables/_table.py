@@ -14,6 +14,7 @@ from skprob._data.containers import as_pandas
 from skprob._data.keys import facts_of, keyed, keys_of
 from skprob._data.time import find_keys, time_columns
 from skprob._data.validation import as_floats
+from skprob._data.winds import as_fitted
 
 Column: TypeAlias = Hashable
 Table: TypeAlias = pd.DataFrame | np.ndarray
@@ -72,16 +73,20 @@ def check_table(estimator: Any, X: Any, *, reset: bool) -> Table:
 
     The times of the estimator's `time` reach whatever is fitted on the result.
     """
-    table = as_table(X)
-    check_columns(estimator, table, reset=reset)
+    table = check_columns(estimator, as_table(X), reset=reset)
     return with_times(table, estimator, getattr(estimator, "time", None))
 
 
-def check_columns(estimator: Any, table: Table, *, reset: bool) -> None:
-    """scikit-learn's check of the names, which each layer of a model skips if they are the same."""
+def check_columns(estimator: Any, table: Table, *, reset: bool) -> Table:
+    """scikit-learn's check of the names. A wind that was renamed gets its fitted name."""
     known = None if reset else getattr(estimator, "feature_names_in_", None)
-    if known is None or not isinstance(table, pd.DataFrame) or table.columns.tolist() != [*known]:
-        validate_data(estimator, table, reset=reset, skip_check_array=True)
+    if known is not None and isinstance(table, pd.DataFrame):
+        if table.columns.tolist() == [*known]:  # Each layer of a model asks, so it must be quick.
+            return table
+        if former := as_fitted(table.columns, known):
+            table = keyed(table.rename(columns=former), keys_of(table))
+    validate_data(estimator, table, reset=reset, skip_check_array=True)
+    return table
 
 
 def take_rows(data: Any, rows: Any) -> Any:
