@@ -144,6 +144,7 @@ def _single_site():
             analogs_on_forecast=skprob.AnalogEnsemble(
                 10, estimator=_network(), lead_time="lead_hours", lead_window=3, **shared
             ),
+            per_level=skprob.PerLevelForecaster(levels=[0.1, 0.5, 0.9], bounds=BOUNDS),
             kde=skprob.KDEForecaster(bounds=BOUNDS),
             kde_beta=skprob.KDEForecaster(kernel="beta", bounds=BOUNDS),
             parametric=skprob.ParametricForecaster(_network(), lead_time="lead_hours", **shared),
@@ -238,7 +239,11 @@ def _parts():
     speed = 7 * np.hypot(*speed)
     speed[-12:] = np.linspace(20, 28, 12)
     storm = np.where(speed > 23, 0, np.clip((speed + error[0]) / 12, 0, 1) ** 3)
+    feeds = make_wind_farms(n_days=40, n_weather_models=3, random_state=0)
+    vendor = feeds.X.assign(vendor=feeds.power_forecast["nwp3"])
+    several = skprob.WindFarmForecaster(_trees(), capacity=1, power_forecasts=["vendor"])
     return {
+        **_fitted(vendor.drop(columns=feeds.weather_models["nwp3"]), feeds.y, feeds=several),
         **_fitted(farm.X, farm.y, pool=skprob.WindFarmForecaster(capacity=1, preset="accurate")),
         **_fitted(np.c_[speed, error[1]], storm, edge_regime=_network(max_iter=50)),
         **_fitted(

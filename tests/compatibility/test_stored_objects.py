@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import BaseEstimator, clone
 from sklearn.model_selection import GridSearchCV
 
+from skprob import job, report
 from skprob._runtime.pickling import FORMAT_VERSION
 from skprob.base import ForecasterMixin
 from skprob.copulas import Copula, VineCopula
@@ -69,6 +70,8 @@ def test_every_public_class_is_stored_in_the_present_format():
     stored = {type(specimens.load(path)["subject"]) for path in present if path in READABLE}
     if UNREADABLE:
         classes.remove(VineCopula)
+    # A job is kept as a model file, and its forecasts as tables: see tests/cli/stored.
+    classes -= {job.Job, job.Forecast, report.Report}
     assert classes - {Copula, Distribution, Forecast, ForecasterMixin} <= stored
     assert {path.name.removesuffix(".pkl.gz") for path in present} == set(specimens.specimens())
 
