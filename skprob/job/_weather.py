@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from skprob._data.members import ensemble_mean
+from skprob._data.winds import PREVIOUS_DAY
 from skprob._desk.files import (
     about,
     name_of,
@@ -146,6 +147,9 @@ def _read_runs(
     name, options = _name_of(source, feed), _options(source, settings)
     if not (to_fit or settings.issue_time):  # Hindsight is a fault of training alone.
         options["issue_time"] = False
+    # Release 0.2 learned Open-Meteo's previous runs as columns, and they must stay columns.
+    if not options["variables"] and sum(map(bool, map(PREVIOUS_DAY.search, settings.columns))) > 1:
+        options["variables"] = settings.columns if len(settings.feeds) <= 1 else None
     start, end = window or (None, None)
     with in_job_terms({"absent site"} if settings.site else (), feed), about("", "weather"):
         try:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import pandas as pd
+from joblib import parallel_config
 
 from skprob._desk.meter import Meter
 from skprob._desk.notes import telling
@@ -132,7 +133,8 @@ def _changed(step: Callable[[Work], Any], work: Work) -> tuple[Any, None]:
 
 def _run(step: Callable[[Work], Any], folder: Path | None, item: Any) -> tuple[Done, Any]:
     settings, meter, weather, location = item
-    with held_warnings() as said, telling(aloud=False):
+    # A task that waits for tasks of its own cannot simply be run again if its worker dies.
+    with held_warnings() as said, telling(aloud=False), parallel_config(backend="sequential"):
         try:
             value = step(Work(settings, opened(meter), weather, location and location.open()))
         except Exception as error:
