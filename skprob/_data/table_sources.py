@@ -5,13 +5,13 @@ import glob
 import os
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
 from skprob._data.containers import as_pandas
 
-Source = Path | pd.DataFrame
+Source: TypeAlias = Path | pd.DataFrame
 _NO_TABLE = re.compile(r"[.~].*|readme.*|.*(_scenarios\..*|\.(png|html|tmp|part|skprob))", re.I)
 
 

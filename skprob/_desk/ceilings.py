@@ -32,7 +32,7 @@ def ceilings(
     that are `given` replace those of the job. Outage messages count if they were published by
     `cutoff`, which is the job's unless it is given.
     """
-    found = {}
+    found: dict[str, np.ndarray] = {}
     for kind in ("capacity", "limit"):
         own, other = getattr(settings, kind), (given or {}).get(kind)
         if kind == "capacity" and not settings.has_capacity:

@@ -120,7 +120,9 @@ def read_any(source: Source, **reading: Any) -> pd.DataFrame:
     # Text, marks for missing values and the clocks' repeated hour are the reader's to settle.
     with tempfile.TemporaryDirectory() as folder:
         source.to_csv(path := Path(folder, "table.csv"), index=False)
-        of_files = dict.fromkeys(["separator", "encoding", "decimal", "sheet", "member"])
+        of_files: dict[str, Any] = dict.fromkeys(
+            ["separator", "encoding", "decimal", "sheet", "member"]
+        )
         return read_table(path, **reading | of_files)
 
 

@@ -30,7 +30,7 @@ _TOLERANCE, _LEAST_REACHED = 1.1, 0.3
 
 def read_outages(sources: list[Source], settings: Settings, expected: bool) -> "Outages | None":
     """The messages in the tables, or None if they are none. If `expected`, they may be empty."""
-    tables = []
+    tables: list[pd.DataFrame] = []
     for source in sources:
         if isinstance(source, pd.DataFrame):
             table = source.reset_index(drop=source.index.names == [None])

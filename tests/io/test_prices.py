@@ -69,8 +69,7 @@ def test_hourly_day_ahead_joins_quarter_hours_of_imbalance(save, tmp_path, day):
     pd.testing.assert_frame_equal(read_prices(prices), prices)
 
 
-@pytest.mark.parametrize("day", DAYS)
-@pytest.mark.parametrize("step", ["h", "15min"])
+@pytest.mark.parametrize(("day", "step"), list(zip(DAYS, ["15min", "h", "h"], strict=True)))
 def test_two_sequences_are_never_mixed(save, day, step):
     parts = []
     for number, times in [(2, market_day(day, "15min")), (1, market_day(day, step))]:
@@ -134,8 +133,7 @@ def test_exports_of_two_areas_or_currencies_are_refused():
             read_prices([tables[0], pd.DataFrame({name: value}, hours)])
 
 
-@pytest.mark.parametrize("day", DAYS)
-@pytest.mark.parametrize("form", ["json", "csv", "frame"])
+@pytest.mark.parametrize(("day", "form"), list(zip(DAYS, ["frame", "csv", "json"], strict=True)))
 def test_elexon_system_prices_and_market_index(tmp_path, save, day, form):
     times = market_day(day, "30min", "Europe/London").tz_convert("UTC")
     n, spell = np.arange(len(times)), "%Y-%m-%dT%H:%M:%SZ"

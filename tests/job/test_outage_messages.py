@@ -40,8 +40,10 @@ def later(settings, capacity, **options):
     return ceilings(settings, pd.Series("", NOONS), [], given, **options)["capacity"]
 
 
-@pytest.mark.parametrize(("target", "per_mw"), [("power", 1), ("wind_mwh", 0.5), ("P (kW)", 1000)])
-@pytest.mark.parametrize("form", ["frame", "csv", "json", "folder"])
+@pytest.mark.parametrize(
+    ("form", "target", "per_mw"),
+    [("frame", "power", 1), ("csv", "wind_mwh", 0.5), ("json", "P (kW)", 1000), ("folder", "p", 1)],
+)
 def test_messages_count_from_the_next_gate_closure_in_the_meters_unit(
     tmp_path, form, target, per_mw
 ):

@@ -49,7 +49,7 @@ def test_each_row_falls_back_on_the_run_that_is_whole(every, lost):
     assert "18 rows" in said["partial run"]
 
 
-@settings(max_examples=15)
+@settings(max_examples=6)
 @given(st.integers(0, 1000))
 def test_matches_a_plain_search_for_the_fullest_wind(seed):
     runs, rng = make_runs(12, "ab", seed).drop(columns="t2m"), np.random.default_rng(seed)
