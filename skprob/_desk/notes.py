@@ -8,7 +8,7 @@ from contextvars import ContextVar
 
 import pandas as pd
 
-from skprob._runtime.warnings import held_warnings, note_of, one_warning, warn
+from skprob._runtime.warnings import doubts, held_warnings, note_of, one_warning, warn
 
 _log = logging.getLogger("skprob")
 # The lines that have been told, and whether they go to the log.
@@ -53,7 +53,7 @@ def noting(strict: bool = False) -> Iterator[dict[str, str]]:
 
 def refuse_warnings(held: dict[str, str]) -> None:
     """Fail if there was a warning."""
-    if held:
+    if held := doubts(held):
         raise ValueError(
             f"strict=True allows no warning, and this run gave {len(held)}. Nothing was written."
         )

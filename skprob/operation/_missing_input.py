@@ -9,6 +9,7 @@ from scipy.special import ndtri
 
 from skprob._data.keys import facts_of, keyed, keys_of
 from skprob._data.tables import Table
+from skprob._data.time import ISSUE_NAMES, LEAD_NAME
 from skprob._data.validation import FloatArray, as_floats
 from skprob._runtime.pickling import VersionedPickle
 
@@ -76,6 +77,11 @@ class MissingInput(VersionedPickle):
             )
         if patchy.any():
             gaps = pd.DataFrame(X)[patchy].isna().any()
+            if set(gaps.index[gaps]) <= {LEAD_NAME, *ISSUE_NAMES} and not said:
+                return (
+                    f"The lead time is unknown in {patchy.sum()} of {len(X)} rows, so their "
+                    "forecast may be wider. Say when the weather was issued."
+                )
             said.append(
                 f"Some input is missing in {patchy.sum()} of {len(X)} rows (columns "
                 f"{', '.join(map(repr, gaps.index[gaps][:6]))}), so their forecast rests on the "

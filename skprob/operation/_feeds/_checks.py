@@ -21,13 +21,14 @@ from skprob.operation._feeds._layout import Feed
 # sound it passed the first limit on one day in 200, and never the second.
 _DOUBTED, _ODD, _WITH_FEWER = 1.9, 3.0, 0.6
 # The second is lower for feeds whose history has never come near it.
-_BEYOND_HISTORY, _LEAST_ODD = 1.1, 2.3
+_BEYOND_HISTORY, _LEAST_ODD = 1.3, 2.4
 # Less will do after a week like it, and the first limit soon after an odd day.
 _ODD_AGAIN, _ODD_WEEK = 0.8, 1.6
 # All feeds differ more on some days: these powers of the others' dissent and speed are allowed.
 _OF_OTHERS, _OF_SPEED, _MOST_OF_OTHERS = 0.7, 0.3, 1.5
 # The weather moves a feed's bias too. In logs: the least shift that counts, and in its own spreads.
-_LEAST_SHIFT, _SHIFT_SPREADS = 0.15, 2.4
+_LEAST_SHIFT, _SHIFT_SPREADS, _WANDERING = 0.17, 2.4, 8
+_FEWEST_DAYS = 9
 _OTHER_UNIT = np.log(1.7)
 _WEEK, _FORTNIGHT = DAY * np.arange(1, 8), DAY * np.arange(1, 15)
 _REPEATS_AFTER = np.array([6.0, 12, 24, 48, 72, 96, 168])
@@ -84,7 +85,6 @@ class Checks(VersionedPickle):
         self.steps = [usual_step(longest.hours[~np.isnan(c)]) or 0 for c in longest.values.T]
         farms = [farm._replace(values=self._between_steps(farm)) for farm in farms]
         self._learn_presence(farms)
-        self.accepted = np.zeros(len(feeds))
         self._learn_agreement(farms)
         # Once more, without the faults of the history.
         nothing = np.empty(0), np.empty((0, notes_width(feeds)))
@@ -96,15 +96,6 @@ class Checks(VersionedPickle):
                     for farm, verdict in zip(farms, verdicts, strict=True)
                 ]
             )
-
-    def accept_upgrades(self, verdict: Verdict) -> None:
-        """Take the bias at the end of the history for the usual one."""
-        bias = median_of_enough(verdict.notes[-round(7 * DAY / self.step) :, -len(self.feeds) :], 1)
-        is_moved = np.isin(verdict.states[-1], (State.UPGRADED, State.DRIFTING))
-        self.accepted = np.where(is_moved, np.nan_to_num(bias), 0)
-        self.is_corrected = verdict.states[-1] == State.UPGRADED
-
-    is_corrected: Mask | bool = False
 
     def judge(self, weather: Weather, past_hours: FloatArray, past: FloatArray) -> Verdict:
         """Each feed's state in each row. `past` has the notes of earlier rows."""
@@ -126,7 +117,9 @@ class Checks(VersionedPickle):
         is_witness = present & ~((oddness == most) & (most > _ODD_AGAIN))
         is_witness |= present & (present.sum(axis=1, keepdims=True) == 2)
         bias = self._bias(values, present, days, is_witness)
-        shift = median_of_enough(days.earlier(bias, _FORTNIGHT, past_hours, past_bias), 9)
+        shift = median_of_enough(
+            days.earlier(bias, _FORTNIGHT, past_hours, past_bias), _FEWEST_DAYS
+        )
         factors, shifted = self._shifts(present, shift, bias)
         if (factors != 1).any():
             values = self._scaled(values, factors)
@@ -164,12 +157,14 @@ class Checks(VersionedPickle):
         values = np.vstack([farm.values for farm in farms])
         self.agreement = Agreement(self.feeds, np.where(self._is_mark(values), np.nan, values))
         self.usual = np.zeros(len(self.feeds))
-        oddness, changes = [], []
+        oddness, changes, shifts = [], [], []
         for farm in farms:
             days, present = Days(farm.hours, self.step), ~np.isnan(farm.values[:, self.first])
             oddness.append(self._oddness(farm.values, present, days))
             bias = self._bias(farm.values, present, days)
             changes.append(bias - days.earlier(bias, np.array([3 * DAY]), np.empty(0), bias[:0])[0])
+            lately = days.earlier(bias, _FORTNIGHT, np.empty(0), bias[:0])
+            shifts.append(median_of_enough(lately, _FEWEST_DAYS))
         self.usual = np.nan_to_num(median_of_enough(np.vstack(oddness), 1))
         known = (np.vstack(oddness) - self.usual)[~np.isnan(np.vstack(oddness))]
         is_long = len(known) * self.step >= 60 * DAY * len(self.feeds)
@@ -178,6 +173,10 @@ class Checks(VersionedPickle):
         # From changes, so that an upgrade within the history does not pass for spread.
         spread = 1.05 * median_of_enough(np.abs(np.vstack(changes)), round(21 * DAY / self.step))
         self.least_shift = np.maximum(_SHIFT_SPREADS * spread, _LEAST_SHIFT)
+        # A bias that has wandered far in the history will wander much further in another season.
+        widest = np.fmax(np.fmax.reduce(np.abs(np.vstack(shifts))), 0.9 * spread)
+        self.told_shift = np.maximum(widest * (1 + _WANDERING * widest), _LEAST_SHIFT)
+        self.told_shift[np.isnan(spread)] = np.nan
 
     def _learn_presence(self, farms: list[Weather]) -> None:
         """The share of rows that each feed has, by hour of the day and by lead time."""
@@ -284,17 +283,16 @@ class Checks(VersionedPickle):
         n_winds = (present & self.has_wind).sum(axis=1, keepdims=True)
         # Against fewer feeds than usual, a bias is less certain.
         certainty = np.sqrt((n_winds - 1).clip(0) / max(self.has_wind.sum() - 1, 1))
-        size = np.abs(shift - self.accepted) / self.least_shift * certainty
+        size = np.abs(shift) * certainty * present * self.is_own
+        size[(present & (np.abs(shift) > _OTHER_UNIT)).any(axis=1)] = 0
         # The day itself shows at once when the bias has gone again.
-        size[~((bias - self.accepted) / (shift - self.accepted + 1e-12) > 0.25)] = 0
-        is_unit = (present & (np.abs(shift) > _OTHER_UNIT)).any(axis=1, keepdims=True)
-        size = np.nan_to_num(size * ~is_unit * present * self.is_own)
-        is_pair = n_winds == 2
-        most = size.max(axis=1, keepdims=True)
-        moved = (size > 1) & (size == most) & ~is_pair
-        drifting = is_pair & (most > 1) & self.has_wind
-        factors = np.exp(-np.where(moved, shift, self.accepted * self.is_corrected))
-        return factors, moved * State.UPGRADED + drifting * State.DRIFTING
+        size = np.where(bias * shift > 0.25 * shift**2, size, 0)
+        excess = np.nan_to_num(size / np.minimum(self.least_shift, self.told_shift))
+        is_moved = (excess > 1) & (excess == excess.max(axis=1, keepdims=True)) & (n_winds > 2)
+        is_told = size > self.told_shift
+        drifting = (n_winds == 2) & is_told.any(axis=1, keepdims=True) & self.has_wind
+        states = (is_moved & is_told) * State.UPGRADED + drifting * State.DRIFTING
+        return np.exp(-np.where(is_moved, shift, 0)), states
 
     def _scaled(self, values: FloatArray, factors: FloatArray) -> FloatArray:
         is_wind = np.concatenate([np.arange(feed.width) < feed.n_wind for feed in self.feeds])

@@ -159,7 +159,7 @@ class FeedWatch(LearnsByTimestamp, BaseEstimator):
             if len(farms) > 1 and np.ptp(weather.hours) >= _OWN_CHECKS_HOURS
         }
         self._past = rows.take([]).with_notes(notes_width(self.feeds) + 2 * len(self.feeds) + 1)
-        screened = self._screen(table, rows, is_history=True)
+        screened = self._screen(table, rows)
         states = screened.verdict.states
         warn_of_faults(
             self._names,
@@ -185,13 +185,7 @@ class FeedWatch(LearnsByTimestamp, BaseEstimator):
             farms.append((site, own, Weather(values[own], hours, runs * overlap, leads[own])))
         return farms
 
-    def _screen(
-        self,
-        table: Table,
-        rows: Rows | None = None,
-        past: Rows | None = None,
-        is_history: bool = False,
-    ) -> Screened:
+    def _screen(self, table: Table, rows: Rows | None = None, past: Rows | None = None) -> Screened:
         rows = self._journal.read(table) if rows is None else rows
         places, verdicts = [], []
         for site, own, weather in self._farms(table, rows):
@@ -200,8 +194,6 @@ class FeedWatch(LearnsByTimestamp, BaseEstimator):
             known = known.take((known.sites == site) & is_before)
             checks = self._checks.get(site, self._shared)
             verdict = checks.judge(weather, known.hours, known.notes[:, : notes_width(self.feeds)])
-            if is_history and checks.is_own:
-                checks.accept_upgrades(verdict)
             places.append(own)
             verdicts.append(verdict)
         back = np.argsort(np.concatenate(places))
