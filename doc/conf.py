@@ -1,13 +1,21 @@
 """Sphinx settings. The API reference is made from each public module's `__all__`."""
 
 import inspect
+import os
 import sys
+import tempfile
+import textwrap
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 
 import skprob
+from skprob.cli._commands import build_parser
 
 sys.path.insert(0, str(Path(__file__).parent / "_ext"))
+# The examples inherit this, and leave nothing in the builder's own cache folder.
+_cache = tempfile.TemporaryDirectory()
+os.environ["SKPROB_CACHE"] = _cache.name
 
 project = "skprob"
 release = skprob.__version__
@@ -39,6 +47,8 @@ add_module_names = False
 toc_object_entries_show_parents = "hide"
 
 MODULES = [
+    "job",
+    "report",
     "operation",
     "preprocessing",
     "forecasters",
@@ -69,8 +79,19 @@ def _entry(name: str, member: object) -> str:
     return f".. py:data:: {name}\n\n   ``{member!r}``, for ``scoring=``.\n"
 
 
+def _command_page() -> str:
+    commands = next(each.choices for each in build_parser()._actions if each.dest == "command")
+    parts = ["The command's options\n=====================\n"]
+    for name, parser in commands.items():
+        parser.formatter_class = partial(parser.formatter_class, width=88)
+        options = textwrap.indent(parser.format_help(), "   ")
+        parts.append(f"{name}\n{'-' * len(name)}\n\n.. code-block:: text\n\n{options}")
+    return "\n".join(parts)
+
+
 def _write_reference(folder: Path) -> None:
     folder.mkdir(exist_ok=True)
+    (folder / "command.rst").write_text(_command_page(), encoding="utf-8")
     for short_name in MODULES:
         module = import_module(f"skprob.{short_name}")
         members = {name: getattr(module, name) for name in module.__all__}
@@ -86,7 +107,7 @@ def _write_reference(folder: Path) -> None:
     (folder / "index.rst").write_text(
         "API reference\n=============\n\nEstimators, ``WindFeatures`` and ``predict_dist`` can "
         "also be imported from ``skprob`` itself.\n\n.. toctree::\n   :maxdepth: 1\n\n"
-        + "".join(f"   {name}\n" for name in MODULES)
+        + "".join(f"   {name}\n" for name in [*MODULES, "command"])
         + "\n.. autoexception:: skprob.ForecastWarning\n",
         encoding="utf-8",
     )

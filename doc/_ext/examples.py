@@ -17,9 +17,7 @@ from sphinx.util.logging import getLogger
 
 from skprob import plotting
 
-README = Path(__file__).resolve().parents[2] / "README.md"
 SHELL = Path(__file__).with_name("shell.py")
-README_MARK = "<!-- The example of README.md -->"
 BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```\n", re.MULTILINE | re.DOTALL)
 PLOT_CALL = re.compile(r"^[^#\n]*\b(plot_\w+)\(", re.MULTILINE)
 KERNEL = {"name": "python3", "display_name": "Python", "language": "python"}
@@ -69,13 +67,6 @@ def _shell_cells(script: str) -> list[NotebookNode]:
     ]
 
 
-def _insert_readme_example(app: Sphinx, page: str, source: list[str]) -> None:
-    if README_MARK in source[0]:
-        app.env.note_dependency(README)
-        blocks = BLOCK.finditer(README.read_text(encoding="utf-8"))
-        source[0] = source[0].replace(README_MARK, "\n".join(block[0] for block in blocks))
-
-
 def _check_pictures(app: Sphinx, env: BuildEnvironment) -> None:
     drawn = set()
     for page in env.found_docs:
@@ -92,6 +83,5 @@ def setup(app: Sphinx) -> dict[str, bool]:
     # MyST-NB has no setting for this, and without it every kernel warns of its plain connection.
     AsyncKernelManager.transport_encryption = "auto"
     logging.getLogger("traitlets").setLevel(logging.WARNING)
-    app.connect("source-read", _insert_readme_example)
     app.connect("env-check-consistency", _check_pictures)
     return {"parallel_read_safe": True}
