@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skprob._data.names import fold
 from skprob._data.winds import find_winds
 from skprob._desk.ceilings import ceilings
 from skprob._desk.doubts import doubt_capacity, doubt_measured, doubt_timing, extent, without_spikes
@@ -72,6 +73,8 @@ def _has_weather(weather: pd.DataFrame, settings: Settings) -> np.ndarray:
 
 def _doubt_farms(meter: Meter, X: pd.DataFrame, y: pd.Series, settings: Settings) -> None:
     covered = X.groupby(farms_of(X).to_numpy()).indices
+    vendors = tuple(map(fold, settings.power_forecasts))
+    weather = [name for name in settings.columns if not fold(name).endswith(vendors)]
     for farm, whole in meter.power.groupby(meter.farms.to_numpy()):
         own = covered.get(farm, [])
         rows, power = X.iloc[own], y.iloc[own]
@@ -81,7 +84,7 @@ def _doubt_farms(meter: Meter, X: pd.DataFrame, y: pd.Series, settings: Settings
         check_power(judged, capacity, farm)
         settings.peaks[farm] = float(whole.max())
         doubt_capacity(judged, capacity, farm)
-        doubt_measured(rows[settings.columns], power)
+        doubt_measured(rows[weather], power)
         doubt_timing(rows[settings.columns], power, farm)
     if "capacity" not in X and max(settings.peaks.values()) > 1.5 * min(settings.peaks.values()):
         warn(
