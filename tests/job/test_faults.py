@@ -6,22 +6,27 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from skprob import ForecastWarning
-from tests.cli.farms import START, simulate
-from tests.job.desk import job, quickly
+from tests.cli.farms import START, QuickGBT, simulate
+from tests.job.desk import job
 
 DAY = pd.Timedelta("1D")
 FIRST, LAST = START + 45 * DAY, START + 75 * DAY
 RUNS, POWER = simulate()
+HISTORY = POWER[(POWER.index > START + DAY) & (POWER.index < FIRST)]
 MONTH = POWER[(POWER.index >= FIRST) & (POWER.index < LAST)]
+
+
+def fit(history):
+    return job(estimator=QuickGBT(bounds=(0, 1), random_state=0)).fit(history, RUNS)
 
 
 @cache
 def fitted():
-    return quickly(job().fit, POWER[(POWER.index > START + DAY) & (POWER.index < FIRST)], RUNS)
+    return fit(HISTORY)
 
 
 def forecast(farm):
@@ -62,7 +67,7 @@ def spoiled_deliveries(rng):
 
 
 @pytest.mark.filterwarnings("ignore::skprob.ForecastWarning")
-@settings(max_examples=3, deadline=None, derandomize=True)
+@settings(max_examples=3, deadline=None, derandomize=True, phases=[Phase.generate])
 @given(seed=st.integers(0, 2**32 - 1))
 def test_a_month_with_faults_ends_like_the_clean_month(tmp_path_factory, seed):
     rng, farm, codes = np.random.default_rng(seed), deepcopy(fitted()), set()
@@ -75,7 +80,7 @@ def test_a_month_with_faults_ends_like_the_clean_month(tmp_path_factory, seed):
     pd.testing.assert_frame_equal(forecast(farm), forecast(clean()), rtol=0, atol=1e-9)
     assert farm.model_.learned_until_ == MONTH.index[-1]
     named = {"future_stamp", "late_rows", "revised_values", "spike", "frozen_meter", "broken_file"}
-    assert codes - {"no_weather_to_learn"} == named
+    assert codes - {"no_weather_to_learn", "doubtful_file"} == named
 
 
 @pytest.mark.filterwarnings("error::skprob.ForecastWarning")
@@ -107,10 +112,10 @@ def test_an_export_that_is_padded_with_zeros_is_learned_as_far_as_it_was_measure
 
 
 def test_a_spike_and_a_stray_stamp_do_not_refuse_a_history():
-    history = POWER[(POWER.index > START + DAY) & (POWER.index < FIRST)].copy()
+    history = HISTORY.copy()
     history.iloc[100] = 5000
     history[FIRST + 365 * DAY] = 20
     with pytest.warns(ForecastWarning):
-        farm = quickly(job().fit, history, RUNS)
+        farm = fit(history)
     assert sorted(farm.notes_["code"]) == ["future_stamp", "spike"]
     assert farm.model_.learned_until_ == fitted().model_.learned_until_

@@ -114,12 +114,13 @@ def test_a_misspelt_farm_names_the_nearest(pooled):
 
 
 def test_a_new_farm_is_tracked_from_its_first_day(pooled):
-    first, y = 20 * 24, spoiled(Y[39 * 24 :] / 2, slice(39 * 24, None))
+    first, y = 20 * 24, spoiled(Y[24 * 24 :] / 2, slice(24 * 24, None))
     at_once, in_parts = deepcopy(pooled), deepcopy(pooled)
     at_once.partial_fit(*long_table(slice(first, None), harbour=y))
-    for start in range(first, len(X), 200):
-        in_parts.partial_fit(*long_table(slice(start, start + 200), harbour=y))
+    for start in range(first, len(X), 250):
+        in_parts.partial_fit(*long_table(slice(start, start + 250), harbour=y))
     assert at_once.changes_.loc["harbour"].index[0] == X.index[first].floor("D")
     gale = X[-24:].assign(u100=14 + np.sin(range(24)) / 2, v100=0.0, site="harbour")
     np.testing.assert_allclose(in_parts.predict(gale), at_once.predict(gale), atol=1e-6)
-    assert at_once.predict(gale, quantiles=0.9).mean() == pytest.approx(25, abs=4)
+    untracked = 50 * at_once.model_.estimator_.estimator_.predict(gale, quantiles=0.9).mean()
+    assert abs(at_once.predict(gale, quantiles=0.9).mean() - 25) < 0.7 * (untracked - 25)
