@@ -290,16 +290,16 @@ class Journal(VersionedPickle):
         new.from_fit[again], new.notes[again] = self.rows.from_fit[old], self.rows.notes[old]
         rows = self.rows.joined(new)
         order = rows.order()
-        order = order[~np.isin(order, old)]
-
-        journal = copy(self)
+        order, journal = order[~np.isin(order, old)], copy(self)
+        journal.last_hour = self.clock_after(rows.hours) if doubt else float(rows.hours.max())
+        if journal.last_hour > self.last_hour:
+            is_near = rows.hours[order] < journal.last_hour + policy.DISPROVED_GAP
+            order = order[is_near | (order >= len(self.rows))]
         journal.rows = rows = rows.take(order)
         journal.table = self.table.joined(StoredTable(X).take(wanted)).take(order)
         journal.farms = tuple(sorted({*self.farms, *new.sites.tolist()}))
-        journal.last_hour = float(rows.hours[-1])
         change = Change(order >= len(self.rows), np.append(self.rows.faults, faults_before)[order])
         if doubt and self.timed:
-            journal.last_hour = self.clock_after(rows.hours)
             ahead = rows.hours > journal.last_hour
             rows.faults[~ahead & (rows.faults == Fault.AHEAD)] = Fault.NONE
             rows.faults[ahead & (rows.faults == Fault.NONE)] = Fault.AHEAD
@@ -308,6 +308,8 @@ class Journal(VersionedPickle):
 
     def clock_after(self, hours: FloatArray) -> float:
         """Where these stamps would move the clock."""
+        if not self.timed:
+            return float(hours.max(initial=self.last_hour))
         return policy.moved_clock(
             self.last_hour, hours, self.step, self.present, policy.DOUBTED_GAP
         )

@@ -129,6 +129,8 @@ class LearnedRows(VersionedPickle):
         self.clock = policy.moved_clock(clock, stamps, self.step, self._present(has_zone))
         self.timed, self.doubted = True, stamps[stamps > self.clock]
         ahead = is_new & (hours > self.clock)
+        if self.clock > clock:
+            self.doubted = self.doubted[self.doubted < self.clock + policy.DISPROVED_GAP]
         policy.say(*policy.AHEAD, hours[ahead], None, has_zone)
         return ahead
 

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from skprob._data.tables import Table, column_names, numeric_column, take_rows
 from skprob._data.time import usual_step
@@ -127,14 +126,18 @@ class MeterCheck(VersionedPickle):
     def judge_open_rows(self, journal: Journal, change: Change, clock_before: float) -> None:
         """Set the faults of the farms that have news, and name those that are new."""
         rows = journal.rows
-        before = rows.faults.copy()
-        for site, own in _each_farm(rows).items():
-            if change.is_entered[own].any() or (change.faults_before[own] != before[own]).any():
-                self._judge(site, rows, own, journal.restored, journal)
+        before, is_news = (
+            rows.faults.copy(),
+            change.is_entered | (change.faults_before != rows.faults),
+        )
         # The oldest rows have lost the neighbours by which they were judged.
-        since = rows.hours[change.is_entered].min() - _REACH
-        settled = rows.hours < min(first_open_hour(clock_before) + 2 * _REACH, since)
-        rows.faults[settled] = before[settled]
+        oldest = first_open_hour(clock_before) + 2 * _REACH
+        for site, own in _each_farm(rows).items():
+            if is_news[own].any():
+                since = rows.hours[own[is_news[own]][0]] - _REACH
+                self._judge(site, rows, own, journal.restored, journal, since)
+                settled = own[rows.hours[own] < min(oldest, since)]
+                rows.faults[settled] = before[settled]
         _name_faults(rows, change.is_entered | (rows.faults != change.faults_before), journal)
 
     def _judge(
@@ -144,7 +147,10 @@ class MeterCheck(VersionedPickle):
         own: IntArray,
         table: Callable[[IntArray], Table],
         journal: Journal,
+        since: float = -np.inf,
     ) -> None:
+        """Set the faults of one farm's rows. A stretch that ended before `since` keeps its own."""
+        was_frozen = rows.faults == Fault.FROZEN
         own = own[(rows.faults[own] == Fault.NONE) | (rows.faults[own] >= Fault.SPIKE)]
         rows.faults[own] = Fault.NONE
         if not len(own) or not self.tops:
@@ -159,7 +165,13 @@ class MeterCheck(VersionedPickle):
         power = rows.y[own[first]]
         # Few calls find a pattern, so the weather is read only then.
         weather = cache(lambda: self._weather(table(own[first]), power))
-        faults = self._patterns(site, hours, power, top, weather)
+        faults, resolution = np.zeros(len(power), dtype=np.int8), self.resolutions.get(site, 0.0)
+        faults[patterns.on_lines(hours, power, top, resolution, self.line_chance)] = Fault.LINE
+        for chain in self._stuck_chains(hours, power, top):
+            if hours[chain.stop - 1] < since:
+                faults[chain][was_frozen[own[first[chain]]]] = Fault.FROZEN
+            elif self._is_frozen(chain, hours, power, top, resolution, weather):
+                faults[chain] = Fault.FROZEN
         if zeros := _last_zeros(hours, power, journal):
             usual = weather()[0][zeros]
             windy = power[zeros.start - 1] / top if np.isnan(usual).all() else np.nanmean(usual)
@@ -167,25 +179,22 @@ class MeterCheck(VersionedPickle):
                 faults[zeros] = Fault.PADDING
         rows.faults[own] = np.where(rows.y[own] == power[place], faults[place], Fault.NONE)
 
-    def _patterns(
-        self, site: str, hours: FloatArray, power: FloatArray, top: float, weather: Any
-    ) -> NDArray[np.int8]:
-        faults = np.zeros(len(power), dtype=np.int8)
-        resolution = self.resolutions.get(site, 0.0)
-        faults[patterns.on_lines(hours, power, top, resolution, self.line_chance)] = Fault.LINE
+    def _stuck_chains(self, hours: FloatArray, power: FloatArray, top: float) -> list[slice]:
         links = patterns.stuck_links(hours, power, top)
         links &= np.maximum(power[1:], power[:-1]) > IDLE * top
-        for rows in patterns.chains(links, self.chances[np.digitize(power[1:] / top, _LEVELS)]):
-            is_narrow = np.ptp(power[rows]) <= max(NARROW * top, 1.5 * resolution)
-            if patterns.jumps_about(power[rows], top, resolution) or (
-                is_narrow and self._is_frozen(rows, hours, power, top, weather)
-            ):
-                faults[rows] = Fault.FROZEN
-        return faults
+        return patterns.chains(links, self.chances[np.digitize(power[1:] / top, _LEVELS)])
 
     def _is_frozen(
-        self, rows: slice, hours: FloatArray, power: FloatArray, top: float, weather: Any
+        self,
+        rows: slice,
+        hours: FloatArray,
+        power: FloatArray,
+        top: float,
+        resolution: float,
+        weather: Any,
     ) -> bool:
+        if np.ptp(power[rows]) > max(NARROW * top, 1.5 * resolution):
+            return patterns.jumps_about(power[rows], top, resolution)
         value, step = power[rows].max(), usual_step(hours[rows])
         near = (hours >= hours[rows][0] - _REACH) & (hours <= hours[rows][-1] + _REACH)
         near[rows] = False

@@ -24,6 +24,8 @@ DAY = 24.0
 OPEN_HOURS = 35 * DAY
 # Where rows can wait, a few so far ahead of the clock do until others bear them out.
 DOUBTED_GAP = 7 * DAY
+# If the clock ticks on while they are still so far ahead, they were mistyped.
+DISPROVED_GAP = 100 * DAY
 # The clocks of all zones lie within this of UTC.
 _FURTHEST_ZONE = 14.0
 # So many stamps bear out a jump of the clock. One that closes all open rows needs days of them.
