@@ -96,7 +96,7 @@ def faulty_year() -> Said:
 
 def quick(**options: Any) -> WindFarmForecaster:
     """Small trees, since the checks of the input do not depend on them."""
-    bounds = (0, 1 if options else None)
+    bounds = (0, options.get("capacity"))
     trees = QuantileGBT(bounds=bounds, n_estimators=20, learning_rate=0.2, n_refinements=0, cv=2)
     return WindFarmForecaster(trees.set_params(random_state=0), **options)
 
@@ -143,7 +143,8 @@ def fingrid() -> tuple[pd.Series, Said]:
     power = pd.read_csv(folder / "power.csv.gz", parse_dates=["time"], index_col="time")
     X = known.groupby("time")[["forecast_mw"]].last().join(power).dropna()["2025-03-07":]
     y = X.pop("wind_mw")
-    return y, in_steps(quick(), X, y, np.sum(X.index < "2025-12-31"), None)
+    model = quick(power_forecasts=["forecast_mw"])
+    return y, in_steps(model, X, y, np.sum(X.index < "2025-12-31"), None)
 
 
 def repeats_itself(y: pd.Series) -> bool:
@@ -165,6 +166,7 @@ def no_wolf(hornsea: Said) -> None:
     known = {
         "Hornsea 1": ["interpolated weather"],
         "GEFCom2014": ["frozen meter"],
+        "EuropeWindFarm": ["time offset"],
     }
     unknown = sum(
         n
@@ -172,7 +174,7 @@ def no_wolf(hornsea: Said) -> None:
         for cause, n in own.items()
         if cause not in ["steps", *known.get(name, [])]
     )
-    check("warnings that are not known to be true", unknown, "<=", 0, "truth")
+    check("warnings that are not known to be true", unknown, "<=", 0, "number")
 
 
 if __name__ == "__main__":

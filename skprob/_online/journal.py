@@ -333,6 +333,16 @@ class Journal(VersionedPickle):
             self._close(old)
         return old
 
+    def emptied(self) -> Self:
+        """A journal that can read rows, and has none."""
+        journal, none = copy(self), np.arange(0)
+        journal.rows, journal.table, journal.closed = (
+            self.rows.take(none),
+            self.table.take(none),
+            {},
+        )
+        return journal
+
     def say(self, what: tuple[str, str], rows: Rows, chosen: NDArray) -> None:
         """Give a cause and message of the policy, if any of the `rows` is chosen."""
         policy.say(*what, rows.hours[chosen], rows.sites[chosen], self.timed and bool(self.zone))

@@ -80,13 +80,12 @@ def on_lines(
     for chain in chains(line_links(hours, power, full, resolution), chance):
         rows = slice(chain.start - 1, chain.stop)
         when, values = hours[rows], power[rows]
-        if len(when) >= _LINE_ROWS and np.ptp(when) >= _LINE_HOURS:
-            rise = abs(values[-1] - values[0])
+        length, rise = when[-1] - when[0], abs(values[-1] - values[0])
+        least = max((NARROW if length >= 2 * _LINE_HOURS else _STEEP) * full, 8 * rounding)
+        if len(when) >= _LINE_ROWS and length >= _LINE_HOURS and rise > least:
             off = np.abs(values - np.interp(when, when[[0, -1]], values[[0, -1]]))
             # By chance, a line may take in a measured row at either end.
-            is_line = np.quantile(off, 0.9) <= 2 * rounding and rise > 8 * rounding
-            least = NARROW if np.ptp(when) >= 2 * _LINE_HOURS else _STEEP
-            filled[chain.start : chain.stop - 1] = is_line and rise > least * full
+            filled[chain.start : chain.stop - 1] = np.quantile(off, 0.9) <= 2 * rounding
     return filled
 
 

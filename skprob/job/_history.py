@@ -94,25 +94,22 @@ def _doubt_farms(meter: Meter, X: pd.DataFrame, y: pd.Series, settings: Settings
         )
 
 
-def unlearned(meter: Meter, model: Any, settings: Settings) -> Meter:
-    """The measurements that are new or revised. Only they need weather."""
+def unlearned(meter: Meter, model: Any, settings: Settings, *, peek: bool = False) -> Meter:
+    """The measurements that are new or revised, and so need weather. A `peek` changes nothing."""
     if meter.steady_step not in (None, settings.step) and (
         meter.power.index[-1] > model.learned_until_
     ):
         _warn_of_step(meter, settings.step, "Fit the model again to forecast at the new step.")
-    return meter.take(_ask(model, "_news", meter))
+    return meter.take(_ask(model, "_news", meter, peek=peek))
 
 
 def later_rows(
     meter: Meter, feeds: Feeds, settings: Settings, model: Any, given: dict[str, Amount]
 ) -> Rows:
-    """The rows of an update, which may be none. The `given` amounts replace the job's.
+    """The rows of the `unlearned` measurements. The `given` amounts replace the job's.
 
     Revised values that no run covers go to the `model` at once, which still has their weather.
     """
-    meter = unlearned(meter, model, settings)
-    if meter.power.empty:
-        return meter.table, meter.power
     weather = align(feeds, meter.farms, settings, unsaid={"stale run"})
     covered = _has_weather(with_columns(weather, settings)[settings.columns], settings)
     X = _features(weather[covered], meter.take(covered), settings, given)
@@ -129,14 +126,14 @@ def later_rows(
     return X[plausible[covered]], meter.power[covered & plausible]
 
 
-def _ask(model: Any, question: str, meter: Meter) -> np.ndarray:
+def _ask(model: Any, question: str, meter: Meter, **options: bool) -> np.ndarray:
     """What the model of each row's farm answers."""
     farms, answers = meter.farms.to_numpy(str), np.zeros(len(meter.power), dtype=bool)
     parts = model.estimators_ if isinstance(model, PortfolioForecaster) else {None: model}
     has_own = np.isin(farms, [name for name in parts if name is not None])
     for name, own in rows_by_site(np.where(has_own, farms, "")).items():
         rows = meter.power.index[own], farms[own], meter.power.to_numpy()[own]
-        answers[own] = getattr(parts[name or None], question)(*rows)
+        answers[own] = getattr(parts[name or None], question)(*rows, **options)
     return answers
 
 

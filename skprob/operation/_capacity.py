@@ -1,6 +1,5 @@
 """Forecasts that follow the capacity that is available, and stop at an export limit."""
 
-from copy import deepcopy
 from numbers import Real
 from typing import Any, Self
 
@@ -33,6 +32,7 @@ from skprob.operation._learner import (
     check_one_output,
     fit_measured,
     fit_with_forecasts,
+    snapshot,
     without_unweighted,
 )
 
@@ -153,7 +153,7 @@ class CapacityForecaster(LearnsByTimestamp, BaseEstimator):
     def _keep(self, model: Any) -> Self:
         self.estimator_ = model
         # What stands in for a censored measurement must not depend on the order of the updates.
-        self._as_fitted = deepcopy(model) if self.limit is not None and can_learn(model) else None
+        self._as_fitted = snapshot(model) if self.limit is not None and can_learn(model) else None
         return self
 
     def _range(self, y: FloatArray) -> Range:

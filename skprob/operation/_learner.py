@@ -1,6 +1,7 @@
 """The one way in which the estimators of this package learn from rows that arrive day by day."""
 
 from collections.abc import Iterable
+from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -85,6 +86,7 @@ class LearnsByTimestamp(ForecasterMixin):
     _own_reach = 0.0  # Hours that the estimator itself looks around a row.
     _checks_meter = False  # Whether spikes and the rows of a bad meter are left out.
     _relearns_fitted = False  # Whether `_learn` also gets the rows of `_note_fitted`.
+    _forecasts_from_rows = True  # Whether a forecast may read the journal's open rows.
     _meter: MeterCheck | None = None
     _features_reach: float | None = None
 
@@ -173,15 +175,18 @@ class LearnsByTimestamp(ForecasterMixin):
         time, and their notes may change. So add up the first for good, and the second afresh.
         """
 
-    def _news(self, times: pd.DatetimeIndex, sites: Any, y: FloatArray) -> NDArray[np.bool_]:
+    def _news(
+        self, times: pd.DatetimeIndex, sites: Any, y: FloatArray, *, peek: bool = False
+    ) -> NDArray[np.bool_]:
         """The measurements that an update would learn or replace, told without their weather.
 
-        `sites` is None for one farm. It names the revisions that are too old, each only once.
-        Gaps that are too old to move a farm's forecast are no news.
+        `sites` is None for one farm. It names the revisions that are too old, and unless this is
+        a `peek` never again. Gaps that are too old to move a farm's forecast are no news.
         """
         journal, rows = self._journal, self._bare(times, sites, y)
         later, is_news = journal.news(rows, by_run=False)
-        journal.closed = later.closed
+        if not peek:
+            journal.closed = later.closed
         journal.say(AHEAD, rows, is_news & (rows.hours > journal.clock_after(rows.hours[is_news])))
         return is_news & (rows.hours >= first_open_hour(journal.latest(rows.sites).clip(-1e12)))
 
@@ -279,6 +284,24 @@ class LearnsByTimestamp(ForecasterMixin):
 def can_learn(estimator: Any) -> bool:
     """Whether `Update.pass_to` teaches the estimator anything."""
     return hasattr(estimator, "partial_fit") and not isinstance(estimator, FrozenEstimator)
+
+
+def snapshot(model: Any) -> Any:
+    """A copy that forecasts as the model does now. It shares the parts that never learn."""
+    shared: dict[int, Any] = {}
+
+    def visit(part: Any) -> None:
+        if isinstance(part, LearnsByTimestamp):
+            if not part._forecasts_from_rows:
+                shared[id(part._journal)] = part._journal.emptied()
+            for value in vars(part).values():
+                for each in value.values() if isinstance(value, dict) else [value]:
+                    visit(each)
+        elif hasattr(part, "fit") and not can_learn(part):
+            shared[id(part)] = part
+
+    visit(model)
+    return deepcopy(model, shared)
 
 
 def _reach(model: Any) -> float:

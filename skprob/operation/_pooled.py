@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -47,9 +47,11 @@ from skprob.operation._long_table import (
 from skprob.operation._pooled_fitting import (
     farm_folds,
     fit_own,
+    from_shared_features,
     hours_per_row,
+    numbers_of,
     run_quietly,
-    seen_features,
+    seen_table,
     site_capacities,
     stranger_squares,
     warn_of_sizes,
@@ -60,6 +62,14 @@ from skprob.operation._site_effects import SitePrior, WeatherBasis, history_sums
 _CASE_HOURS = 9
 # With so much history, a farm's own model counts as much as the shared one.
 _EVEN_HOURS = 120 * DAY
+
+
+class _Shared(NamedTuple):
+    """The forecast of the model of all farms, each row's place in the weather, and its features."""
+
+    forecast: Distribution
+    places: FloatArray
+    features: Any
 
 
 class PooledForecaster(LearnsByTimestamp, BaseEstimator):
@@ -118,6 +128,7 @@ class PooledForecaster(LearnsByTimestamp, BaseEstimator):
 
     farm_parameters = ("site",)
     _checks_meter = _relearns_fitted = True
+    _forecasts_from_rows = False
 
     def __init__(
         self,
@@ -191,7 +202,7 @@ class PooledForecaster(LearnsByTimestamp, BaseEstimator):
                 f"The estimator's upper bound is {self._bounds[1]:g}, but where sites has a "
                 "capacity it works on shares of that. Use bounds=(0, 1)."
             )
-        features, power = seen_features(fitted, weather)[tested], shared.mean()
+        features, power = numbers_of(seen_table(fitted, weather))[tested], shared.mean()
         counts = cases[tested] > 0
         self._basis = WeatherBasis(features[counts], power[counts])
         places = self._basis.places(features, power)
@@ -257,32 +268,32 @@ class PooledForecaster(LearnsByTimestamp, BaseEstimator):
             if hand_over
         }
 
-    def _shared(self, X: Table) -> tuple[Distribution, FloatArray]:
-        """The forecast of the model of all farms, and each row's place in the weather."""
+    def _shared(self, X: Table) -> _Shared:
         weather = site_in_index(X, self._site)
         shared = predict_dist(self.estimator_, weather).with_index(None)
-        return shared, self._basis.places(seen_features(self.estimator_, weather), shared.mean())
+        features = seen_table(self.estimator_, weather)
+        return _Shared(shared, self._basis.places(numbers_of(features), shared.mean()), features)
 
-    def _forecast(
-        self, X: Table, sites: NDArray, common: tuple[Distribution, FloatArray], parts: list[Any]
-    ) -> Quantiles:
+    def _forecast(self, X: Table, sites: NDArray, common: _Shared, parts: list[Any]) -> Quantiles:
         """Each of the `parts` is a farm, some of its rows, and the sums that correct them."""
-        (shared, places), capacity = common, self._capacity_of(sites)
+        (shared, places, features), capacity = common, self._capacity_of(sites)
         values = np.empty((len(X), len(TAILED_PERCENTILES)))
         for site, rows, sums in parts:
             values[rows] = self._corrected(site, sums, shared[rows], places[rows])
             if site in self.estimators_:
-                weather = site_in_index(take_rows(X, rows), self._site)
+                model = self.estimators_[site]
                 # The shared model has judged these rows, and has seen more kinds of weather.
                 with held_warnings():
-                    own = predict_dist(self.estimators_[site], weather)
+                    own = from_shared_features(model, self.estimator_, features, rows)
+                    if own is None:
+                        own = predict_dist(model, site_in_index(take_rows(X, rows), self._site))
                 values[rows] = self._blended(site, values[rows], own)
         return self._in_unit(values, capacity, row_index(X))
 
     def _day_ahead(self, update: Update) -> Quantiles:
         """The rows of an update that is not yet learned, forecast as two days before each."""
         rows, common = update.rows, self._shared(update.X)
-        fresh = replace(rows, notes=self._notes(rows, *common)).take(update.is_due)
+        fresh = replace(rows, notes=self._notes(rows, common)).take(update.is_due)
         known = self._learnable(self._journal.rows)
         known = known.take(fresh.find(known, by_run=True) < 0)
         known = known.joined(fresh.take(~np.isnan(fresh.y)))
@@ -345,11 +356,13 @@ class PooledForecaster(LearnsByTimestamp, BaseEstimator):
         return y
 
     def _note(self, update: Update) -> FloatArray:
-        return self._notes(update.rows, *self._shared(update.X))
+        return self._notes(update.rows, self._shared(update.X))
 
-    def _notes(self, rows: Rows, shared: Distribution, places: FloatArray) -> FloatArray:
+    def _notes(self, rows: Rows, common: _Shared) -> FloatArray:
         shares = rows.y / self._capacity_of(rows.sites)
-        return np.column_stack([*normal_scores(shared, np.nan_to_num(shares)), places])
+        return np.column_stack(
+            [*normal_scores(common.forecast, np.nan_to_num(shares)), common.places]
+        )
 
     def _learn(self, closed: Rows, still_open: Rows) -> None:
         self._closed_sums = self._added(self._closed_sums, closed)

@@ -25,6 +25,7 @@ from skprob.operation._weather_model import WeatherModel
 # Enough rows to tell how far a farm lies from a model of the others.
 _FOLD_ROWS = 8000
 _N_FOLDS = 4
+_LEARNED_BY_FEATURES = ("_names_out", "_steps", "_widest", "_ramps", "main_")
 
 
 def site_capacities(sites: Any) -> dict[str, float] | None:
@@ -34,12 +35,30 @@ def site_capacities(sites: Any) -> dict[str, float] | None:
     return dict(zip(site_names(table.index).tolist(), table["capacity"].tolist(), strict=True))
 
 
-def seen_features(model: Any, X: Any) -> FloatArray:
-    """The numbers among the features that the last step of a fitted pipeline gets."""
+def seen_table(model: Any, X: Any) -> Any:
+    """The features that the last step of a fitted pipeline gets."""
     with held_warnings():  # The forecast itself has given them.
-        X = _transformed(model, X)
-    table = pd.DataFrame(X.toarray() if sparse.issparse(X) else X)
+        return _transformed(model, X)
+
+
+def numbers_of(features: Any) -> FloatArray:
+    """The columns of numbers."""
+    table = pd.DataFrame(features.toarray() if sparse.issparse(features) else features)
     return as_floats(table.loc[:, [dtype.kind in "biuf" for dtype in table.dtypes]], "X")
+
+
+def from_shared_features(own: Any, shared: Any, features: Any, rows: IntArray) -> Any:
+    """The forecast of a farm's own model, if it would make the features that `shared` has made.
+
+    Making them again for each farm takes most of a morning's time.
+    """
+    if not all(type(model) is WeatherModel and model.cleaning is None for model in (own, shared)):
+        return None
+    mine, its = vars(own.features_), vars(shared.features_)
+    if any(mine.get(name) != its.get(name) for name in _LEARNED_BY_FEATURES):
+        return None
+    features = take_rows(features, rows)
+    return None if np.any(own._missing.find(features)) else own._forecast(features)
 
 
 def _transformed(model: Any, X: Any) -> Any:

@@ -123,6 +123,7 @@ class TrackingForecaster(LearnsByTimestamp, BaseEstimator):
     """
 
     _checks_meter = _relearns_fitted = True
+    _forecasts_from_rows = False
     # The hour at which the history ended, and the factor by which the spread is widened there.
     _widening: tuple[float, float] | None = None
     _closed_until = -np.inf

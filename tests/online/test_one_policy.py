@@ -157,6 +157,15 @@ def test_rows_far_ahead_wait_until_others_bear_them_out():
     np.testing.assert_array_equal(forecast(daily), forecast(at_once))
 
 
+def test_a_mistyped_year_is_not_learned_when_that_year_comes():
+    model = fitted("tracking")
+    with pytest.warns(ForecastWarning, match="far ahead"):
+        model.partial_fit(*moved(slice(START, START + 24), days=120))
+    model.partial_fit(X[START:END], Y[START:END])
+    model.partial_fit(*moved(slice(START, END), days=100))
+    assert model.learned_until_ == TIMES[END - 1] + pd.Timedelta("100D")
+
+
 def test_a_simulation_of_a_coming_year_is_learned():
     model = deepcopy(MODELS["tracking"]).fit(*moved(slice(START), years=80))
     assert_orderly(model.partial_fit(*moved(slice(START, END), years=80)), "tracking")
