@@ -6,6 +6,7 @@ Tables go to standard output, and from there into the manual. Checks go to stand
 import os
 import sys
 import time
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,10 @@ import pandas as pd
 from _figures import Figure, Figures, save
 
 MISSED_STATUS = 3  # Not 1, which is a crash.
+
+# The real data has these faults. `faults.py` checks and counts them, so the others need not.
+_KNOWN = "the meter is frozen|wind runs along a straight line|power matches best the weather"
+warnings.filterwarnings("ignore", rf"(?:.*(?:{_KNOWN}).*\n?)+\Z", UserWarning)
 
 _figures: Figures = {}
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from _common import check, data_folder, finish, show
 from _gefcom import FARMS, farm_table
-from joblib import Parallel, delayed
+from sklearn.utils.parallel import Parallel, delayed
 
 from skprob import WindFarmForecaster
 from skprob.distributions import Quantiles

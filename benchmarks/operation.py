@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from _common import check, data_folder, finish, show, target, watch
 from _gefcom import FARMS, gefcom
-from joblib import Parallel, delayed
 from sklearn.pipeline import make_pipeline
+from sklearn.utils.parallel import Parallel, delayed
 
 from skprob import ForecastWarning, QuantileGBT, WindFarmForecaster, WindFeatures, predict_dist
 from skprob.metrics import coverage

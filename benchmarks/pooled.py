@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from _common import check, finish, show, watch
 from _gefcom import FARMS, gefcom
-from joblib import Parallel, delayed
+from sklearn.utils.parallel import Parallel, delayed
 
 from skprob import ForecastWarning, PortfolioForecaster, WindFarmForecaster
 from skprob.distributions import concat

@@ -201,7 +201,7 @@ class MeterCheck(VersionedPickle):
         # A farm comes back to its ceiling after a lull, and a frozen meter does not.
         is_met_again = np.count_nonzero(power[near] == value) > 1
         is_ceiling = is_met_again or patterns.is_round(value) or value >= _RATED * top
-        if not patterns.is_mechanical(power[rows]):
+        if not patterns.is_mechanical(power[rows], top):
             step /= 3  # It takes longer to tell from a plateau.
         length = (rows.stop - rows.start) * step
         if length < (_AGAINST_CEILING if is_ceiling else _AGAINST_ODD):

@@ -67,9 +67,10 @@ def jumps_about(power: FloatArray, full: float, resolution: float) -> bool:
     return np.count_nonzero(jumps) >= _FEWEST_SWITCHES
 
 
-def is_mechanical(power: FloatArray) -> bool:
-    """Whether a stuck chain has one value, or two by turns. A real plateau wavers at random."""
-    return bool(np.mean(power[2:] == power[:-2]) >= 0.9) if len(power) > 2 else True
+def is_mechanical(power: FloatArray, full: float) -> bool:
+    """Whether a stuck chain hardly moves, or has two values by turns. A plateau wavers more."""
+    is_still = len(power) < 3 or np.ptp(power) <= 2 * _LAST_DIGIT * full
+    return bool(is_still or np.mean(power[2:] == power[:-2]) >= 0.9)
 
 
 def on_lines(
@@ -95,4 +96,4 @@ def is_round(value: float) -> bool:
 
 
 def _rounding(full: float, resolution: float) -> float:
-    return max(1.01 * resolution, _LAST_DIGIT * full / 2)
+    return max(1.01 * resolution, 1.25 * _LAST_DIGIT * full)

@@ -44,7 +44,7 @@ def test_a_bad_meter_is_named_and_left_out_until_it_is_corrected(fitted, fault):
     y, daily = spoiled(FAULTS[fault]), deepcopy(fitted)
     with pytest.warns(ForecastWarning, match=f"72 measurements .*{fault}"):
         at_once = deepcopy(fitted).partial_fit(X, y)
-    with pytest.warns(ForecastWarning, match=fault):  # noqa: PT031
+    with pytest.warns(ForecastWarning, match=fault):
         for stop in range(START + 72, len(X) + 1, 36):
             daily.partial_fit(X[:stop], y[:stop])
     np.testing.assert_allclose(daily.predict(X[-24:]), at_once.predict(X[-24:]), atol=1e-9)
