@@ -63,6 +63,9 @@ def _known_by(meter: Meter, settings: Settings, until: Any, now: Any) -> Meter:
     if now is None and not settings.zone:
         present += _FURTHEST_ZONE
     times = meter.power.index
+    first = settings.in_zone(settings.learned_from) if settings.learned_from else times.min()
+    if now is None and first > present:  # A simulation of a coming year.
+        return meter
     is_future = policy.not_yet_measured(
         to_seconds(times) / HOUR,
         meter.farms.to_numpy(),

@@ -292,7 +292,7 @@ def snapshot(model: Any) -> Any:
 
     def visit(part: Any) -> None:
         if isinstance(part, LearnsByTimestamp):
-            if not part._forecasts_from_rows:
+            if not part._forecasts_from_rows and hasattr(part, "_journal"):
                 shared[id(part._journal)] = part._journal.emptied()
             for value in vars(part).values():
                 for each in value.values() if isinstance(value, dict) else [value]:
