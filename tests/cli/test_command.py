@@ -98,7 +98,7 @@ def test_untidy_files_give_the_same_forecast(run):
     for text in [
         "Learning 'power' from 'u100', 'v100'.",
         "'rotor' (not in the weather file)",
-        "'later' (empty in the weather file)",
+        "'later' (not in the weather file)",
         "'zone' (constant)",
         "'note' (not numbers)",
         "'column 1' (row numbers)",
@@ -132,7 +132,7 @@ def test_the_suggested_option_settles_a_missing_value(run):
     history = HISTORY.assign(power=[-999, *HISTORY["power"][1:]])
     assert "--missing=-999 or --missing ''" in run(FORECAST, history).err
     assert run(f"{FORECAST} --missing=-999", history).out == run(FORECAST, HISTORY[1:]).out != ""
-    assert "from -999 to 50" in run([*FORECAST.split(), "--missing", ""], history).err
+    assert "-999 is a spike" in run([*FORECAST.split(), "--missing", ""], history).err
 
 
 @pytest.mark.parametrize(
@@ -144,11 +144,12 @@ def test_the_suggested_option_settles_a_missing_value(run):
         ({"history": HISTORY.assign(power=y / 2)}, "For energy"),
         ({"history": HISTORY.assign(power=y * 1.08)}, "well above --capacity 50"),
         ({"history": HISTORY.assign(t=y / 4), "weather": WEATHER.assign(t=3)}, "'t' follows"),
+        ({"history": HISTORY.assign(power=[6553.5, *y[1:-48]])}, "Left out 1 .*6553.5 is a spike"),
         ({"weather": WEATHER[::3]}, "180 minutes apart, but 60"),
         ({"weather": WEATHER.assign(u100=[np.inf, *WEATHER["u100"][1:]])}, "infinite.*'u100'"),
         (
             {"history": HISTORY.assign(t=y), "weather": WEATHER.assign(t=[np.nan, *y[:47]])},
-            "1 of 48 rows lacks? column 't'.*Check the weather feed",
+            "missing in 1 of 48 rows .*'t'.*Check the weather feed",
         ),
     ],
 )
@@ -172,7 +173,6 @@ def test_warnings(run, files, message):
         (f"{FORECAST} -o f.json.gz", {}, 1, "cannot be written as .json"),
         (f"{BACKTEST} --report r.pdf", {}, 2, "must end in .html"),
         (FORECAST, {"history": HISTORY.assign(power=-y)}, 1, "must be positive"),
-        (FORECAST, {"history": HISTORY.assign(power=[6553.5, *y[1:-48]])}, 1, "--missing 6553.5"),
         (FORECAST, {"weather": WEATHER.assign(u100=777)}, 1, r"'u100'.*777\. Name .* --.*missing"),
         (
             FORECAST,

@@ -240,7 +240,10 @@ def test_errors(fit, options, files, message):
 @pytest.mark.parametrize(
     ("files", "message"),
     [
-        ({"meter": POWER[:"2023-10-05"].shift(freq="6h")}, "best 6 hours later"),
+        (
+            {"meter": POWER[:"2023-10-05"].shift(freq="6h")},
+            "best the weather stamped 6 hours earlier",
+        ),
         ({"meter": pd.concat([PAST, PAST[:3] + 1])}, "3 rows came again with another value"),
         ({"meter": simulate(2)[1][:"2023-10-05"]}, "hardly follows"),
         ({"runs": RUNS[RUNS["time"] - RUNS["issue_time"] <= "36h"]}, "11 of the day's hours"),
