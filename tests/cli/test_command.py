@@ -86,10 +86,10 @@ def test_untidy_files_give_the_same_forecast(run):
     history = pd.concat([HISTORY, HISTORY[:2]]).sample(frac=1, random_state=0)
     history.loc[pd.Timestamp("2022-12-01", tz="UTC")] = [1, 2, np.nan]
     history.loc[pd.Timestamp("2022-12-02", tz="UTC")] = [1, np.nan, 3]
-    history = history.assign(rotor=history["power"], zone=1, later=history["power"], note="a")
+    history = history.assign(rotor=history["power"], mast=1, later=history["power"], note="a")
     history = history.tz_convert("Europe/Berlin").tz_localize(None).iloc[:, ::-1]
     history = history.reset_index().to_csv(sep=";", decimal=",")
-    weather = WEATHER.assign(power=7, zone=1, later=np.nan, note="b").rename(columns=str.upper)
+    weather = WEATHER.assign(power=7, mast=1, later=np.nan, note="b").rename(columns=str.upper)
     weather = weather.tz_localize(None).reset_index()
     options = "--timezone Europe/Berlin --weather-timezone UTC"
     result = run(f"{FORECAST} {options}", history, weather)
@@ -99,7 +99,7 @@ def test_untidy_files_give_the_same_forecast(run):
         "Learning 'power' from 'u100', 'v100'.",
         "'rotor' (not in the weather file)",
         "'later' (not in the weather file)",
-        "'zone' (constant)",
+        "'mast' (constant)",
         "'note' (not numbers)",
         "'column 1' (row numbers)",
         "1 row with no 'power'",
