@@ -1,7 +1,10 @@
 """A year of Hornsea 1 from its raw files to revenue, through the daily job."""
 
+import warnings
+
 from _common import check, data_folder, finish, show
 
+from skprob import ForecastWarning
 from skprob.job import Job
 from skprob.report import Report
 
@@ -20,7 +23,9 @@ def replay() -> Report:
 
 
 def main() -> None:
-    money = replay().money
+    # The files have gaps in the weather and the prices, of which the job rightly warns.
+    with warnings.catch_warnings(action="ignore", category=ForecastWarning):
+        money = replay().money
     lead = money.loc["median"]
     table = (money[["revenue", "imbalance_cost"]] / 1e6).assign(
         per_mwh=money["cost_per_mwh"],

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from inspect import signature
 from pathlib import Path
 from typing import Any
 
@@ -57,25 +56,20 @@ class Issue(VersionedPickle):
     def scenarios(self, n: int, rows: Any = slice(None), *, summed: bool = False) -> Scenarios:
         """The paths of some rows or, if `summed`, those of their total."""
         model = copy(self.model).set_params(n_scenarios=n)
-        X, forecast = self.X.iloc[rows], self.farms[rows]
-        if not summed:
-            return model.predict_scenarios(X, forecast=forecast)
-        if "summed" in signature(model.predict_scenarios).parameters:
-            return model.predict_scenarios(X, forecast=forecast, summed=True)
-        return model.predict_scenarios(X, forecast=forecast).total_by("lead")
+        return model.predict_scenarios(self.X.iloc[rows], forecast=self.farms[rows], summed=summed)
 
     def paths(self, rows: IntArray, *, summed: bool) -> FloatArray:
         """Scenarios with a row for each of `rows` or, if `summed`, for each of their times."""
         with held_warnings():  # some farms are left out on purpose
             made = self.scenarios(_N_SUMMED, rows, summed=summed)
-        X, values = self.X.iloc[rows], made.values[0].T
         if summed:
-            return values
+            return made.values[0].T
+        X = self.X.iloc[rows]
         output, times = X.index.factorize(sort=True)
         if "site" in X:
-            farms = pd.Index([farm for farm, _ in made.names[:: len(times)]])
+            farms = pd.MultiIndex.from_tuples(made.names).unique(0)
             output = output + len(times) * farms.get_indexer(X["site"])
-        return values[output]
+        return made.values[0].T[output]
 
 
 class Forecast(VersionedPickle):
@@ -119,10 +113,6 @@ class Forecast(VersionedPickle):
     def __repr__(self) -> str:
         sizes = count(len(self.total), "period"), count(len(self._settings.farms), "farm")
         return f"Forecast({', '.join(sizes)}, {count(len(self.notes), 'note')})"
-
-    @cached_property
-    def _rows(self) -> pd.DataFrame:
-        return pd.concat(issue.X for issue in self._issues)
 
     @cached_property
     def distribution(self) -> Distribution:
@@ -193,7 +183,8 @@ class Forecast(VersionedPickle):
         if period is not None or unit is not None:
             return self._delivered_in(period, unit).to_frame(levels, details=details, bid=bid)
         levels = check_levels(np.unique(DECILES if levels is None else levels))
-        site, tables = self._settings.site, []
+        site = self._settings.site
+        tables: list[pd.DataFrame] = []
         for forecast, facts in self._described():
             table = pd.DataFrame(forecast.quantile(levels), facts.index, levels.astype(object))
             if bid is not None:
@@ -219,7 +210,7 @@ class Forecast(VersionedPickle):
         There is a row for each forecast that was issued, so a backtest has one a day. Its
         ``to_long()`` has a row for each time, farm and path.
         """
-        parts = [each.scenarios(n) for each in self._issues]
+        parts: list[Any] = [each.scenarios(n) for each in self._issues]
         if self._has_periods:
             steps = self._settings.step, self._settings.market.step
             whole = (regrouped_paths(part, *steps, self._factor) for part in parts)
@@ -259,9 +250,7 @@ class Forecast(VersionedPickle):
         """The farms' forecast and then any total, each with what is known of its rows."""
         return [self._farms, self._total] if self._settings.site else [self._farms]
 
-    @cached_property
-    def _facts(self) -> pd.DataFrame:
-        X = self._rows
+    def _facts(self, X: pd.DataFrame) -> pd.DataFrame:
         facts = X.filter(["issue_time", "lead_hours", "capacity", "limit"])
         if (speed := hub_speed(X[self._settings.columns])) is not None:
             facts = facts.assign(wind_speed=speed.round(2))
@@ -269,20 +258,17 @@ class Forecast(VersionedPickle):
 
     @cached_property
     def _farms(self) -> Part:
-        forecast = joined([issue.farms for issue in self._issues])
-        return self._delivered((forecast, self._facts), summed=False)
+        parts = [(each.farms, self._facts(each.X)) for each in self._issues]
+        return self._delivered(parts, summed=False)
 
     @cached_property
     def _total(self) -> Part:
+        """Issue by issue, since a fleet's rows need not fit into memory together."""
         if not self._settings.site:
             return self._farms
-        facts, times = self._facts, self._facts.index.unique()
-        rules = {name: rule for name, rule in _OF_THE_TOTAL.items() if name in facts}
-        sums = facts.groupby(level=0).agg(rules) if rules else pd.DataFrame(index=times)
-        ceilings = pd.Series(np.fmin(ceiling_of(facts), np.inf), facts.index).groupby(level=0)
-        sums = sums.assign(limit=ceilings.sum().replace(np.inf, np.nan), farm=TOTAL)
-        forecast = joined([issue.total for issue in self._issues if issue.total is not None])
-        return self._delivered((forecast, sums.loc[times].round({"wind_speed": 2})), summed=True)
+        issues = (each for each in self._issues if each.total is not None)
+        parts: list[Any] = [(each.total, _summed(self._facts(each.X))) for each in issues]
+        return self._delivered(parts, summed=True)
 
     @property
     def _has_periods(self) -> bool:
@@ -304,26 +290,29 @@ class Forecast(VersionedPickle):
         market = self._settings.market.delivered_in(period, unit)
         return Forecast(replace(self._settings, market=market), self._issues, {})
 
-    def _delivered(self, part: Part, *, summed: bool) -> Part:
-        """Rows of the meter's step and unit in the market's."""
+    def _delivered(self, parts: Sequence[Part], *, summed: bool) -> Part:
+        """Each issue's rows of the meter's step and unit, joined and in the market's."""
+        sizes = [len(facts) for _, facts in parts]
+        part = joined([each for each, _ in parts]), pd.concat(facts for _, facts in parts)
         if (period := self._settings.market.step) is not None:
-            paths = partial(self._paths_of_rows, summed=summed)
-            part = regrouped(
-                part, *whole_periods(part[1].index, self._settings.step, period), paths
-            )
+            given, wanted = whole_periods(part[1].index, self._settings.step, period)
+            paths = partial(self._paths_of_rows, np.cumsum([0, *sizes]), summed=summed)
+            part = regrouped(part, given, wanted, paths)
         if not self._has_periods:
             return part
         return scaled(part, self._factor(self._periods(part[1].index)))
 
-    def _paths_of_rows(self, rows: IntArray, *, summed: bool) -> FloatArray:
-        """For rising positions among the rows of the farms or, if `summed`, of the total."""
-        sizes = [len(each.total if summed else each.X) for each in self._issues]  # type: ignore[arg-type]
-        firsts = np.cumsum([0, *sizes])
+    def _paths_of_rows(self, firsts: IntArray, rows: IntArray, *, summed: bool) -> FloatArray:
+        """For rising positions among the rows of the farms or, if `summed`, of the total.
+
+        Each issue's rows begin at one of the `firsts`.
+        """
         owners, found = np.searchsorted(firsts, rows, side="right") - 1, []
         for owner in np.unique(owners):
             issue, own = self._issues[owner], rows[owners == owner] - firsts[owner]
             if summed:
-                own = np.flatnonzero(issue.X.index.isin(issue.X.index.unique()[own]))
+                times = issue.X.index
+                own = np.flatnonzero(times.isin(times.unique()[own]))
             found.append(issue.paths(own, summed=summed))
         return np.vstack(found)
 
@@ -363,6 +352,15 @@ class Forecast(VersionedPickle):
         if self._has_periods:
             scale *= self._factor(self._periods(table.index[:1]))[0]
         return table.round(decimals(scale, digits=6)).clip(0, ceiling, axis=0) + 0.0
+
+
+def _summed(facts: pd.DataFrame) -> pd.DataFrame:
+    """What is known of the total at each time."""
+    rules = {name: rule for name, rule in _OF_THE_TOTAL.items() if name in facts}
+    ceilings = facts.assign(limit=np.fmin(ceiling_of(facts), np.inf))
+    sums = ceilings.groupby(level=0, sort=False).agg(rules | {"limit": "sum"})
+    limit = sums["limit"].replace(np.inf, np.nan)
+    return sums.assign(limit=limit, farm=TOTAL).round({"wind_speed": 2})
 
 
 def joined(parts: Sequence[Distribution]) -> Distribution:

@@ -56,7 +56,7 @@ class ExpectedCosts(NamedTuple):
         return cls(
             costs.reshape(-1, 2),
             np.sqrt(variance.mean(axis=2)).ravel(),
-            np.nan_to_num(size, nan=np.nanmean(size)).ravel(),
+            np.nan_to_num(size, nan=float(np.nanmean(size))).ravel(),
         )
 
     @property

@@ -45,7 +45,7 @@ def paired(produced: Any, bid: Any, prices: Any) -> tuple[FloatArray, FloatArray
         for name, values in given.items()
         if isinstance(values, pd.Series) and row_times(values) is not None
     }
-    index = next((values.index for values in timed.values()), None)
+    index: Any = next((values.index for values in timed.values()), None)
     if index is None:
         index = row_times(prices)
     if len(timed) == 2 and not index.equals(given["bid"].index):

@@ -19,7 +19,7 @@ _QUOTED = re.compile(r"(?<!\w)'([^']+)'")
 def attention(
     verified: Verified, scores: pd.DataFrame, alarms: pd.DataFrame, notes: pd.DataFrame
 ) -> pd.DataFrame:
-    """A row for each such farm: those with most reasons first, and then the worst scores."""
+    """Each such farm: silent meters first, then by the number of reasons and the score."""
     meters = verified.meters.drop(index=[TOTAL, ""], errors="ignore")
     scores = scores.set_axis(scores.index.astype(object)).reindex(meters.index)
     missing = meters["missing"] / meters["rows"]
@@ -36,10 +36,12 @@ def attention(
     )
     table = scores[["crps", "bias"]].assign(missing=missing, last_measured=meters["last"])
     table.insert(0, "reasons", ["; ".join(filter(pd.notna, row)) for row in found.to_numpy()])
-    table["n_reasons"] = found.notna().sum(axis=1)
-    table = table[table["n_reasons"] > 0]
-    table = table.sort_values(["n_reasons", "crps"], ascending=False, na_position="first")
-    return table.drop(columns="n_reasons").rename_axis("farm")
+    # A silent meter stops the total from being scored and settled.
+    is_silent = ~(meters["last"].max() - meters["last"] < _LONGEST_SILENCE)
+    table["urgency"] = found.notna().sum(axis=1) + found.shape[1] * is_silent
+    table = table[table["urgency"] > 0]
+    table = table.sort_values(["urgency", "crps"], ascending=False, na_position="first")
+    return table.drop(columns="urgency").rename_axis("farm")
 
 
 def _silences(meters: pd.DataFrame, missing: pd.Series) -> pd.Series:
@@ -62,7 +64,7 @@ def _outliers(crps: pd.Series) -> pd.Series:
     return pd.Series(texts, dtype=object)
 
 
-def farms_in(subject: str, message: str, farms: pd.Index) -> list[str]:
+def _farms_in(subject: str, message: str, farms: pd.Index) -> list[str]:
     """The farms that a note is about: its subject, or else those that it names."""
     named = [subject] if subject in farms else _QUOTED.findall(message)
     return [farm for farm in named if farm in farms]
@@ -71,6 +73,6 @@ def farms_in(subject: str, message: str, farms: pd.Index) -> list[str]:
 def _noted(notes: pd.DataFrame, farms: pd.Index) -> pd.Series:
     codes: dict[str, dict[str, None]] = {}
     for code, subject, message in notes[notes["code"] != "drift"].to_numpy():
-        for farm in farms_in(subject, message, farms):
+        for farm in _farms_in(subject, message, farms):
             codes.setdefault(farm, {})[code.replace("_", " ")] = None
     return pd.Series({farm: "; ".join(own) for farm, own in codes.items()}, dtype=object)

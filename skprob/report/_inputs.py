@@ -10,14 +10,17 @@ import numpy as np
 import pandas as pd
 
 from skprob._data.containers import as_pandas
-from skprob._data.units import stamp_in, unit_in
+from skprob._data.units import in_megawatts, stamp_in, unit_in
 from skprob._desk.files import list_tables, paths_in, read_any
 from skprob._desk.forecast import Forecast
-from skprob._desk.labels import label
+from skprob._desk.labels import label, matched
 from skprob._desk.market import Market
 from skprob._desk.meter import Meter, read_meter
+from skprob._desk.metering import meter_unit
+from skprob._desk.notes import telling
 from skprob._desk.settings import TOTAL, Settings, check_zone
 from skprob._runtime.problems import TableError, quote
+from skprob._runtime.warnings import held_warnings
 from skprob.distributions import Distribution, Samples
 from skprob.report._stated import Stated, stated_forecast
 from skprob.report._stored import POINT, on_the_clock, read_forecasts
@@ -33,7 +36,7 @@ def as_table(measured: Any, forecast: Any) -> Any:
         return measured
     if isinstance(measured, list) and any(np.ndim(part) for part in measured):
         return measured
-    index = (forecast.distribution if isinstance(forecast, Forecast) else forecast).index
+    index: Any = (forecast.distribution if isinstance(forecast, Forecast) else forecast).index
     if not _has_times(index) or np.shape(measured) != (len(index),):
         raise ValueError(
             "A report needs the time of each measurement. Give them as a Series on their times, "
@@ -49,6 +52,24 @@ def as_bids(bids: Any, forecast: Any) -> Any:
     if isinstance(forecast, Forecast):
         forecast = forecast.total
     return None if bids is None else as_table(bids, forecast)
+
+
+def at_its_own_step(
+    made: Forecast, meter: Meter, settings: Settings
+) -> tuple[Forecast, np.ndarray]:
+    """A forecast in the step and unit of its job's meter, and each row's measurement or NaN."""
+    own = made._settings
+    plain = replace(own, market=replace(own.market, period=None, market_unit=None), prices=None)
+    with held_warnings(), telling(aloud=False):
+        made = Forecast(plain, made._issues, {})
+    rows = made._described()[0][1]
+    is_moved = own.header_stamp == settings.stamp == "end" and not own.stamp
+    wanted = pd.MultiIndex.from_arrays([rows.index - int(is_moved) * own.step, rows["farm"]])
+    farms = matched(meter.farms, own.farms) if own.site else meter.farms
+    power = meter.power.set_axis(pd.MultiIndex.from_arrays([meter.power.index, farms]))
+    sizes = [in_megawatts(meter_unit(each), own.step_minutes / 60) for each in (settings, own)]
+    factor = sizes[0] / sizes[1] if meter.step in (None, own.step) else np.nan
+    return made, factor * power[farms.notna().to_numpy()].reindex(wanted).to_numpy()
 
 
 def market_of(own: Settings, target: str, given: Market, price_effect: float | None) -> Market:

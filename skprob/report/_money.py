@@ -198,7 +198,7 @@ def _pooling(
             plain.settle(produced, produced - e, prices, period=length) for e in (long, -short)
         ]
     perfect, pooled = revenue[PERFECT].sum(), revenue.iloc[:, 0].sum()
-    apart = sum(sides).sum() - perfect - bidder.price_effect * ((long - short) ** 2).sum()
+    apart = np.sum(sides) - perfect - bidder.price_effect * ((long - short) ** 2).sum()
     table = {
         "pooled": [pooled, (produced - bid).abs().sum(), pooled - apart],
         "each farm alone": [apart, (long + short).sum(), np.nan],

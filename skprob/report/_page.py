@@ -15,6 +15,7 @@ from skprob._runtime.problems import count
 from skprob._runtime.version import __version__
 from skprob.plotting import plot_fan, plot_pit_histogram, plot_power_curve, plot_reliability
 from skprob.report import _events, _scores, _tables
+from skprob.report._feeds import plot_feed_weights
 from skprob.report._money import FEWEST_DAYS, PERFECT, Ledger
 from skprob.report._verified import NOMINAL, Verified
 
@@ -51,7 +52,13 @@ class Texts(NamedTuple):
     told: list[str]
 
 
-def page(texts: Texts, verified: Verified, ledger: Ledger | None, needy: pd.DataFrame) -> str:
+def page(
+    texts: Texts,
+    verified: Verified,
+    ledger: Ledger | None,
+    needy: pd.DataFrame,
+    feeds: tuple[pd.DataFrame, pd.DataFrame] | None,
+) -> str:
     """The HTML: money, the `needy` farms of a portfolio, and then the scores."""
     title, summary, warnings, of_farms, told = texts
     whole = " The scores are those of the total." * (verified.headline is not verified)
@@ -66,6 +73,7 @@ def page(texts: Texts, verified: Verified, ledger: Ledger | None, needy: pd.Data
         *(_attention(needy, of_farms) if len(verified.meters) > 1 else _warnings(of_farms)),
         *_overview(verified),
         *_calibration(verified.headline),
+        *(() if feeds is None else _feeds(*feeds)),
         *_breakdowns(verified.headline),
         *_days_and_events(verified, needy.index),
         "<h2>Data</h2>",
@@ -117,9 +125,10 @@ def _money(ledger: Ledger) -> Iterator[str]:
         yield "<h2>What pooling saved</h2>" + _table(_tables.pooling(ledger))
         yield (
             "<p>Alone, each farm bids the level of its own forecast that the portfolio bid of the "
-            "total's. With a single price, the errors of farms cancel in money even without a "
-            "pool, so it saves little.</p>"
+            "total's.</p>"
         )
+        if ledger.bidder.settlement == "single":
+            yield "<p>At a single price, errors cancel in money even without a pool.</p>"
 
 
 def _plot_costs(ledger: Ledger) -> "Axes":
@@ -235,6 +244,15 @@ def _plot_tails(verified: Verified) -> "Axes":
     ax.set_ylabel("% of the day's rows" if window == 1 else f"% of the last {window} days")
     ax.legend(ncols=2, frameon=False, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
     return ax
+
+
+def _feeds(table: pd.DataFrame, weights: pd.DataFrame) -> Iterator[str]:
+    yield "<h2>Weather feeds</h2>" + _table(_tables.feeds(table))
+    yield (
+        "<p>The loss without a feed is that of the same model, as if the feed had been lost "
+        "throughout. A feed without which the loss hardly changes is the one to cancel.</p>"
+    )
+    yield _image(plot_feed_weights(weights, new_axes(10, 3)), "The weight of each feed by day")
 
 
 def _breakdowns(verified: Verified) -> Iterator[str]:

@@ -29,6 +29,7 @@ from skprob._desk.sites import read_sites
 from skprob._runtime.problems import count
 from skprob._runtime.writing import write_atomically
 from skprob.report import _attention, _drift, _events, _inputs, _money, _scores, _tables
+from skprob.report._feeds import feed_tables
 from skprob.report._matching import verify
 from skprob.report._sold import read_sold
 from skprob.report._stated import Stated
@@ -184,6 +185,7 @@ class Report:
                 bids = _inputs.as_bids(bids, first)
                 sold = read_sold(bids, self._verified, terms, settings, for_forecasts)
                 self._ledger = _money.settle(self._verified, sold, table, settings)
+        self._meter, self._settings = meter, settings
         self._files = paths_in([forecast, measured, sites, settings.capacity, prices, bids])
         by_farm = self.alarms.groupby("farm", sort=False)["message"]
         self._drifts = {f"drift: {farm}": " ".join(messages) for farm, messages in by_farm}
@@ -270,6 +272,26 @@ class Report:
         """The stretches of stops, curtailment and faults of the meter. They are scored too."""
         return _events.flagged(_events.newest(self._verified))
 
+    @property
+    def feeds(self) -> pd.DataFrame:
+        """For a job with several weather feeds, what each was worth; otherwise empty.
+
+        It has the mean ``weight``, the share of the rows in which the feed was ``used``, and the
+        ``change`` from the ``pinball`` loss to that without it, ``pinball_without``.
+        """
+        return pd.DataFrame() if self._feeds is None else self._feeds[0]
+
+    @property
+    def feed_weights(self) -> pd.DataFrame:
+        """The weight of each of the `feeds`, day by day."""
+        return pd.DataFrame() if self._feeds is None else self._feeds[1]
+
+    @cached_property
+    def _feeds(self) -> tuple[pd.DataFrame, pd.DataFrame] | None:
+        if not self._made or self._made[0]._issues[0].feeds is None:
+            return None
+        return feed_tables(*_inputs.at_its_own_step(self._made[0], self._meter, self._settings))
+
     def scores_by(self, group: str) -> pd.DataFrame:
         """The best forecast's `shares` in groups of rows.
 
@@ -289,17 +311,19 @@ class Report:
         notes, farms = self._all_notes, self.attention.index
         said = notes.loc[~notes["subject"].isin(farms), "message"]
         of_farms = without_folders(notes.loc[notes["subject"].isin(farms), "message"], files)
-        told = [line for each in (*self._made, self) for line in each._told]
+        told = [line for each in self._made for line in each._told] + self._told
         said, told = (without_folders(dict.fromkeys(texts), files) for texts in (said, told))
         title = title or f"Scores of {', '.join(self._verified.rows)}"
         texts = Texts(title, self._summary, said, of_farms, told)
-        html = page(texts, self._verified, self._ledger, self.attention)
+        html = page(texts, self._verified, self._ledger, self.attention, self._feeds)
         write_atomically(html.encode(errors="replace"), Path(path))
         tell(f"Wrote {path}.")
 
     @property
     def _all_notes(self) -> pd.DataFrame:
-        return pd.concat(each.notes for each in (*self._made, self)).drop_duplicates("message")
+        return pd.concat([*(each.notes for each in self._made), self.notes]).drop_duplicates(
+            "message"
+        )
 
     @property
     def _summary(self) -> str:

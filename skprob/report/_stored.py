@@ -101,7 +101,8 @@ def terms_of(
         for key, column in table.items()
         if stamp_in(key) == "end" and column.dtype.kind == "M"
     ]
-    stamp, hours = None, np.nan
+    stamp = None
+    hours: Any = np.nan
     if len(ends) == 1 and (ends[0].dt.tz is None) == (table.index.tz is None):
         lengths = np.asarray((pd.DatetimeIndex(ends[0]) - table.index) / pd.Timedelta("1h"))
         if ((lengths > 0) & (lengths <= 25)).all():

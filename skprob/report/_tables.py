@@ -135,6 +135,18 @@ def pooling(ledger: Ledger) -> pd.DataFrame:
     return as_text(ledger.pooling, {key: (text, COUNT) for key, text in headings.items()})
 
 
+def feeds(table: pd.DataFrame) -> pd.DataFrame:
+    """What each weather feed was worth."""
+    columns = {
+        "weight": ("Mean weight", "{:.0%}"),
+        "used": ("Rows that used it", "{:.0%}"),
+        "pinball": ("Pinball loss", "{:.4g}"),
+        "pinball_without": ("Without it", "{:.4g}"),
+        "change": ("Change", "{:+z.1%}"),
+    }
+    return as_text(table, columns)
+
+
 def attention(table: pd.DataFrame) -> pd.DataFrame:
     """The farms that need attention."""
     columns = {"crps": ("CRPS", SHARE), "bias": ("Bias", SHARE), "reasons": ("Reasons", "{}")}

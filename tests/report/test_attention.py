@@ -37,7 +37,7 @@ def test_each_reason_is_found(tmp_path):
 
     report = reported(spoil)
     reasons = report.attention["reasons"]
-    assert (reasons.index[0], len(reasons)) == ("farm 1", 5)
+    assert reasons.index.tolist() == ["farm 5", "farm 3", "farm 1", "farm 2", "farm 4"]
     assert reasons["farm 1"].startswith("forecasts too high; CRPS")
     assert reasons["farm 2"].startswith("CRPS 2.")
     assert reasons["farm 3"] == "not measured since 2023-10-30 23:30"
