@@ -7,7 +7,7 @@ from skprob._data.validation import FloatArray
 from skprob._neighbors import NeighborSearch
 from skprob._runtime.pickling import VersionedPickle
 from skprob.distributions import Distribution
-from skprob.ensemble._factors import LEAD, POWER, WEATHER, by_aspect
+from skprob.ensemble._factors import LEAD, by_aspect
 from skprob.ensemble._records import SkillRecords
 from skprob.ensemble._scoring import quantile_loss
 
@@ -21,13 +21,15 @@ class Gate(VersionedPickle):
     """Weights of members by their skill overall, at the lead time and in similar weather.
 
     It is fitted on their out-of-fold `forecasts`, which count where they are `present`, and on
-    rows in order of `hours`. `leads` has a column for each member, NaN where unknown, and
-    `situation` has the numbers in which similar weather is near.
+    rows in order of `hours`. The members come in groups that begin at the `starts`, and that
+    count the same if they are as good. `leads` are NaN where unknown, and `situation` has the
+    numbers in which similar weather is near.
     """
 
     def __init__(
         self,
         forecasts: list[Distribution],
+        starts: list[int],
         present: NDArray[np.bool_],
         y: FloatArray,
         weights: FloatArray,
@@ -40,24 +42,24 @@ class Gate(VersionedPickle):
         rank = np.random.default_rng(0).random(len(rows)) ** present[rows].sum(axis=1)
         rows = np.sort(rows[np.argsort(rank)[:_MOST_RECORDS]])
         forecasts, present, y = [each[rows] for each in forecasts], present[rows], y[rows]
-        weights, hours, leads = weights[rows], hours[rows], leads[rows]
+        weights, hours = weights[rows], hours[rows]
+        leads = np.tile(leads[rows, np.newaxis], len(starts))
         errors = np.where(present, np.column_stack([each.crps(y) for each in forecasts]), np.nan)
-        members = np.arange(len(forecasts) + 1, dtype=np.intp)
-        self.records = SkillRecords(errors, leads, weights, hours, members, _LEAD_SMOOTHING)
+        groups = np.array([*starts, len(forecasts)], dtype=np.intp)
+        self.records = SkillRecords(errors, leads, weights, hours, groups, _LEAD_SMOOTHING)
         search = NeighborSearch(situation[rows], sample_weight=weights, hours=hours)
         self.records.neighborhoods = [
             {
                 "search": search,
-                "members": members[:-1].tolist(),
+                "members": list(range(len(forecasts))),
                 "n_neighbors": min(_NEIGHBORS, len(rows)),
                 "radius": None,
             }
         ]
         eta = by_aspect(np.full(6, np.nan))
-        eta[:, POWER] = 0
         if np.isnan(leads).all():
-            eta[LEAD, WEATHER] = 0
-        weighting = self.records.weighting(present, leads, [situation[rows]], hours)
+            eta[LEAD] = 0
+        weighting = self.records.weighting(present, leads, [situation[rows]], hours, even=True)
         loss = quantile_loss(forecasts, y, None)
         self.eta = weighting.tune(eta.ravel(), loss, weights, _REGULARIZATION)
 
@@ -71,4 +73,5 @@ class Gate(VersionedPickle):
     ) -> FloatArray:
         """``(n, n_members)``, with zeros in a row that has no member."""
         features = [situation] if situation is not None and self.eta[-2:].any() else None
-        return self.records.weighting(present, leads, features).weights(self.eta)
+        leads = np.tile(leads[:, np.newaxis], len(self.records.starts) - 1)
+        return self.records.weighting(present, leads, features, even=True).weights(self.eta)

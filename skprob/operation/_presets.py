@@ -15,6 +15,7 @@ from skprob.operation._weather_model import WeatherModel
 from skprob.preprocessing import WindFeatures
 
 PRESETS = ("fast", "accurate")
+_FEW_TREES = 60
 
 
 def weather_model(estimator: Any, table: Table, own_kind: type) -> WeatherModel:
@@ -38,9 +39,9 @@ def weather_model(estimator: Any, table: Table, own_kind: type) -> WeatherModel:
 
 def lighter(trees: QuantileGBT) -> QuantileGBT:
     """Trees for one of many feeds. Averaged with the others, they lose nothing by being few."""
-    return trees.set_params(
-        n_estimators=min(trees.n_estimators, 80), n_refinements=min(trees.n_refinements, 8)
-    )
+    if trees.n_estimators <= _FEW_TREES:
+        return trees
+    return trees.set_params(n_estimators=_FEW_TREES, learning_rate=0.15, n_refinements=0, cv=3)
 
 
 def _chosen_columns(part: Any) -> set[Any]:

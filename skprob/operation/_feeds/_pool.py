@@ -103,6 +103,7 @@ class FeedPool(WeatherModel):
         table, members = take_rows(table, tested), Members(values, present[tested])
         self.gate_ = Gate(
             [self._distribution(own) for own in values],
+            [0, len(self.feeds)],
             members.present,
             target[tested],
             np.ones(len(tested)) if weights is None else weights[tested],
@@ -154,7 +155,7 @@ class FeedPool(WeatherModel):
         n_kinds = len(self._situations)
         present = np.repeat((trust > 0) & ~np.isnan(self.gate_.errors), n_kinds, axis=0)
         situations = np.tile(self._situations, (len(trust), 1))
-        weights = self.gate_.weights(present, np.full(present.shape, np.nan), situations)
+        weights = self.gate_.weights(present, np.full(len(present), np.nan), situations)
         return weights.reshape(len(trust), n_kinds, -1).mean(axis=1) * trust
 
     def pooled(self, table: Table, members: Members, is_local: bool = True) -> Quantiles:
@@ -196,10 +197,9 @@ class FeedPool(WeatherModel):
         return np.column_stack([table[name].to_numpy(float) for name in trust_columns(self.feeds)])
 
     def _leads(self, table: Any) -> FloatArray:
-        leads = np.full((len(table), len(self.feeds) + 1), np.nan)
         if LEAD_NAME in table and table[LEAD_NAME].dtype.kind in "iuf":
-            leads[:] = as_floats(pd.Series(table[LEAD_NAME]), LEAD_NAME)[:, np.newaxis]
-        return leads
+            return as_floats(table[LEAD_NAME], LEAD_NAME)
+        return np.full(len(table), np.nan)
 
     def _distribution(self, values: FloatArray) -> Quantiles:
         lower, upper = (None, None) if self._bounds is None else self._bounds
