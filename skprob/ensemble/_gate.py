@@ -13,7 +13,7 @@ from skprob.ensemble._scoring import quantile_loss
 
 _MOST_RECORDS = 6000
 _NEIGHBORS = 200
-_REGULARIZATION = 3e-4
+_REGULARIZATION = 1e-4
 _LEAD_SMOOTHING = 0.3
 
 
