@@ -5,7 +5,6 @@ from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import clone
 
