@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skprob import io
 from skprob._data.periods import DAY, Periods
 from skprob._data.time import HOUR
 from skprob._desk.files import about, paths_in, period
@@ -17,6 +16,7 @@ from skprob._runtime.problems import TableError, count, listing
 from skprob._runtime.warnings import held_warnings, warn
 from skprob.decisions import Bidder
 from skprob.distributions import Distribution
+from skprob.io import read_prices
 
 # Some operators settle a month's imbalance only in the month after the next.
 _STALE = pd.Timedelta(days=90)
@@ -38,7 +38,7 @@ def learn_prices(given: Any, settings: Settings) -> pd.DataFrame | None:
     if new.index.tz is not None and not settings.zone:
         raise TableError("The prices state a time zone, and the meter none.", ("timezone", "ZONE"))
     tell(f"Read the prices of {count(len(new), 'period')}, {period(new.index)}.")
-    prices = new if settings.prices is None else io.read_prices([settings.prices, new])
+    prices = new if settings.prices is None else read_prices([settings.prices, new])
     prices = prices.tz_convert(settings.zone) if settings.zone else prices
     if "imbalance" in prices and set(_SIDES) <= set(prices):  # a market may change its rules
         prices = prices.fillna(dict.fromkeys(_SIDES, prices["imbalance"])).drop(columns="imbalance")
@@ -52,7 +52,7 @@ def _read(given: Any, reading: dict[str, Any]) -> pd.DataFrame:
     options["columns"] = dict(options.get("columns", ()))
     try:
         with about("" if paths_in(given) else "the prices", "price"):
-            return io.read_prices(given, **options)
+            return read_prices(given, **options)
     except TableError as error:
         own = {"stamps": "price_stamp"} | {n: f"price_{n}" for n in ("columns", "area", "auction")}
         settings = ((own.get(name, name), value) for name, value in error.settings)

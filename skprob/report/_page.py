@@ -250,7 +250,7 @@ def _feeds(table: pd.DataFrame, weights: pd.DataFrame) -> Iterator[str]:
     yield "<h2>Weather feeds</h2>" + _table(_tables.feeds(table))
     yield (
         "<p>The loss without a feed is that of the same model, as if the feed had been lost "
-        "throughout. A feed without which the loss hardly changes is the one to cancel.</p>"
+        "throughout. A feed without which the loss hardly rises is the one to cancel.</p>"
     )
     yield _image(plot_feed_weights(weights, new_axes(10, 3)), "The weight of each feed by day")
 

@@ -52,3 +52,9 @@ def fleet():
     runs = pd.concat(runs.assign(site=name) for name, (runs, _) in farms.items())
     meter = pd.concat(power.to_frame().assign(site=name) for name, (_, power) in farms.items())
     return runs, meter.sort_index()
+
+
+@cache
+def fitted_fleet():
+    runs, meter = fleet()
+    return quickly(job(site="site").fit, meter[:"2023-10-26"], runs, prices=dual_prices())

@@ -12,7 +12,17 @@ from skprob import ForecastWarning
 from skprob.io import read_table
 from skprob.job import Job
 from tests.cli.farms import run_line
-from tests.job.desk import LONG_DAY, ZONE, dual_prices, farm, fitted, fleet, job, quickly
+from tests.job.desk import (
+    LONG_DAY,
+    ZONE,
+    dual_prices,
+    farm,
+    fitted,
+    fitted_fleet,
+    fleet,
+    job,
+    quickly,
+)
 
 GATE = pd.Timestamp("2023-10-28 12:00", tz=ZONE)
 
@@ -77,9 +87,7 @@ def test_updates_replace_prices_and_are_safe_to_repeat(tmp_path):
 
 
 def test_a_portfolio_bids_its_total():
-    runs, meter = fleet()
-    model = quickly(job(site="site").fit, meter[:"2023-10-26"], runs, prices=dual_prices())
-    made = model.predict(runs, day=LONG_DAY)
+    made = fitted_fleet().predict(fleet()[0], day=LONG_DAY)
     assert np.median(made.total.cdf(made.bid.to_numpy())) == pytest.approx(0.25, abs=0.03)
     table = made.to_frame()
     assert_array_equal(table["bid"].notna(), table["site"] == "total")

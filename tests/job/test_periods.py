@@ -12,7 +12,7 @@ from skprob._data.units import UNITS, stamp_in, unit_in
 from skprob._desk.market import Market
 from skprob._desk.meter import read_meter
 from skprob._desk.settings import Settings
-from tests.job.desk import LONG_DAY, QUARTER, ZONE, farm, fitted, fleet, job, quickly
+from tests.job.desk import LONG_DAY, QUARTER, ZONE, farm, fitted, fitted_fleet, fleet, job, quickly
 
 STEPS = st.sampled_from([5, 10, 15, 30, 60])
 DAYS = {"2024-03-31": 23, "2024-06-01": 24, "2024-10-27": 25}
@@ -105,8 +105,7 @@ def test_weather_beside_an_end_stamped_meter_is_stamped_as_it_is():
 
 
 def test_a_portfolio_has_each_farm_and_the_total_in_the_markets_periods():
-    runs, meter = fleet()
-    model = quickly(job(site="site").fit, meter[:"2023-10-26"], runs)
+    runs, model = fleet()[0], fitted_fleet()
     fine = model.predict(runs, day=LONG_DAY).distribution
     coarse = model.predict(runs, day=LONG_DAY, period="1h", market_unit="MWh")
     means = pd.Series(coarse.distribution.mean(), coarse.distribution.index).unstack()

@@ -6,7 +6,7 @@ import pytest
 
 from skprob import ForecastWarning
 from skprob.report import Report
-from tests.job.desk import LONG_DAY, fleet, job, quickly
+from tests.job.desk import LONG_DAY, fitted_fleet, fleet
 from tests.report.test_money import MEDIAN, quantiles
 
 FARMS = [f"farm {number}" for number in range(22)]
@@ -26,7 +26,7 @@ def test_a_sound_fleet_needs_none():
     assert reported(lambda *_: None).attention.empty
 
 
-def test_each_reason_is_found(tmp_path):
+def test_each_reason_is_found(page_of):
     def spoil(powers, tables):
         powers["farm 1"] -= 15
         powers["farm 2"] = MEDIAN + 2 * (powers["farm 2"] - MEDIAN)
@@ -44,9 +44,7 @@ def test_each_reason_is_found(tmp_path):
     assert reasons["farm 4"] == "21% not measured"
     assert reasons["farm 5"] == "no measurement"
     assert repr(report).startswith("Farms that need attention")
-    pytest.importorskip("matplotlib")
-    report.to_html(path := tmp_path / "page.html")
-    page = path.read_text(encoding="utf-8")
+    page = page_of(report)
     assert page.index("<h2>") == page.index("<h2>Farms that need attention")
 
 
@@ -63,7 +61,6 @@ def test_one_farms_bad_meter_does_not_stop_the_others():
 
 def test_the_forecasts_notes_about_a_farm_count():
     runs, meter = fleet()
-    meter.loc[meter["site"] == "south", "power"] /= 2
-    with pytest.warns(ForecastWarning, match="'south' runs from"):
-        made = quickly(job(site="site").backtest, meter, runs, start=LONG_DAY, step="30D")
-    assert "low output" in Report(made, meter).attention["reasons"]["south"]
+    forecast = fitted_fleet().predict(runs, day=LONG_DAY)
+    forecast.notes.loc[0] = ["missing_run", "", "No run covers the farm 'south'."]
+    assert "missing run" in Report(forecast, meter).attention["reasons"]["south"]

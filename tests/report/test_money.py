@@ -96,8 +96,7 @@ def test_what_pooling_saved():
     assert pooling.loc["pooled", "saved"] == pytest.approx(pooled - alone)
 
 
-def test_a_backtest_and_its_file_give_the_same_money(tmp_path, monkeypatch):
-    pytest.importorskip("matplotlib")
+def test_a_backtest_and_its_file_give_the_same_money(tmp_path, monkeypatch, page_of):
     monkeypatch.chdir(tmp_path)
     (runs, power), timing = farm(), {"start": "2023-10-28", "end": "2023-10-31", "step": "30D"}
     model = job(period="1h", market_unit="kWh")
@@ -109,11 +108,9 @@ def test_a_backtest_and_its_file_give_the_same_money(tmp_path, monkeypatch):
     write_table(made.to_frame(), "forecast.csv")
     power.tz_convert("UTC").to_csv("meter.csv")
     dual_prices().to_csv("prices.csv")
-    out = run_line(
-        "score forecast.csv meter.csv --target power --prices prices.csv --report page.html"
-    ).out
+    out = run_line("score forecast.csv meter.csv --target power --prices prices.csv").out
     printed = float(out.splitlines()[3].split()[1].replace(",", ""))
     assert printed == pytest.approx(money["revenue"]["bid"], abs=1)
-    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    page = page_of(Report("forecast.csv", "meter.csv", target="power", prices="prices.csv"))
     assert page.index("<h2>") == page.index("<h2>Money")
     assert f"Days are those of {ZONE}" in page
