@@ -1,5 +1,6 @@
 /* A function marked WIDE is compiled twice where the loader can choose between versions, once
  * for AVX2. No sum is reordered and no product fused, so both give the same numbers.
+ * To compare them, build with -DWIDE= for the plain version alone.
  */
 
 #ifndef SKPROB_DISPATCH_H
@@ -10,13 +11,21 @@
 #include <stdint.h>
 #include <string.h>
 
-#if defined(__x86_64__) && defined(__GLIBC__) && defined(__has_attribute)
+#if !defined(WIDE) && defined(__x86_64__) && defined(__GLIBC__) && defined(__has_attribute)
 #if __has_attribute(target_clones)
 #define WIDE __attribute__((target_clones("avx2", "default")))
 #endif
 #endif
 #ifndef WIDE
 #define WIDE
+#endif
+
+#ifdef __GNUC__
+#define UNROLL_4 _Pragma("GCC unroll 4")
+#define UNROLL_NOT _Pragma("GCC unroll 1")
+#else
+#define UNROLL_4
+#define UNROLL_NOT
 #endif
 
 /* Partial sums that a long sum is kept in, so that it need not wait for each addition. */

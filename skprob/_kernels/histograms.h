@@ -108,8 +108,7 @@ static ptrdiff_t part_rows(
     const int *rows, ptrdiff_t n, const uint16_t *column, const uint8_t *left_bins, int *to
 ) {
     int *left = to;
-#pragma GCC unroll 4
-    for (ptrdiff_t still = n - 1; still >= 0; still--) {
+    UNROLL_4 for (ptrdiff_t still = n - 1; still >= 0; still--) {
         const int row = *rows++;
         const ptrdiff_t goes_left = left_bins[column[row]];
         /* Written to both sides, since a branch would often be guessed wrong. */

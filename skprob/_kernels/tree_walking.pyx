@@ -20,7 +20,7 @@ cdef extern from * nogil:
         double leaf, double right, double *__restrict leaves
     ) {
     #define MOVE(goes_right) \\
-        _Pragma("GCC unroll 4") for (ptrdiff_t k = 0; k < n; k++) { \\
+        UNROLL_4 for (ptrdiff_t k = 0; k < n; k++) { \\
             const double moved = ((leaves[k] == leaf) & (goes_right)) ? right : 0; \\
             leaves[k] = leaves[k] > moved ? leaves[k] : moved; \\
         }

@@ -7,7 +7,8 @@ cdef extern from * nogil:
     """
     /* Known to the compiler, so that a row is a few vector instructions. */
     #define LEVELS 11
-    #define EACH_LEVEL _Pragma("GCC unroll 1") for (int k = 0; k < LEVELS; k++)
+    /* A loop that is unrolled first is not vectorised. */
+    #define EACH_LEVEL UNROLL_NOT for (int k = 0; k < LEVELS; k++)
     #define DESCENT (levels[k] - (target[row] <= quantiles[row * LEVELS + k] ? 1.0 : 0.0))
 
     WIDE static void project_rows(
@@ -15,14 +16,23 @@ cdef extern from * nogil:
         const double *__restrict levels, const double *__restrict weights,
         double *__restrict location, double *__restrict spread
     ) {
-        for (ptrdiff_t row = 0; row < n; row++) {
-            double plain = 0, tilted = 0;
-            for (int k = 0; k < LEVELS; k++) {
-                plain += DESCENT;
-                tilted += (levels[k] - 0.5) * DESCENT;
+        /* The sums depend only on which quantiles lie at or above the target: a bit for each. */
+        double plain[1 << LEVELS] = {0}, tilted[1 << LEVELS] = {0};
+        int64_t bits[LEVELS];
+        for (int k = 0; k < LEVELS; k++) {
+            bits[k] = 1 << k;
+            for (int low = 0; low < 1 << k; low++) {
+                plain[low + (1 << k)] = plain[low] + (levels[k] - 1);
+                tilted[low + (1 << k)] = tilted[low] + (levels[k] - 0.5) * (levels[k] - 1);
+                plain[low] += levels[k];
+                tilted[low] += (levels[k] - 0.5) * levels[k];
             }
-            location[row] = plain * weights[row];
-            spread[row] = tilted * weights[row];
+        }
+        for (ptrdiff_t row = 0; row < n; row++) {
+            int64_t above = 0;
+            EACH_LEVEL above |= bits[k] & -(int64_t)(target[row] <= quantiles[row * LEVELS + k]);
+            location[row] = plain[above] * weights[row];
+            spread[row] = tilted[above] * weights[row];
         }
     }
 
