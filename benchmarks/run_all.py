@@ -25,7 +25,10 @@ FIRST = "gbt_speed"
 # These record no times, so they may run side by side. The longest come first, to end together.
 UNTIMED = [
     "gefcom2014_ensemble",
+    "feeds",
+    "europe_wind_farms",
     "ensembles",
+    "other_inputs",
     "pooled",
     "memory",
     "upscaling",

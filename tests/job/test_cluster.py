@@ -11,6 +11,11 @@ from tests.job.fleets import DAY, UNTIL, days, make_job, make_small, simulate
 
 distributed = pytest.importorskip("distributed")
 pytest.importorskip("pyarrow")
+AS_SMALL = """
+import pytest
+from tests.job.fleets import make_small
+make_small(pytest.MonkeyPatch())
+"""
 
 
 class Killer(distributed.SchedulerPlugin):
@@ -50,6 +55,7 @@ def test_a_cluster_gives_the_same_numbers_when_a_worker_is_killed(tmp_path, monk
         distributed.LocalCluster(
             n_workers=2,
             threads_per_worker=1,
+            preload=[AS_SMALL],
             host="127.0.0.1",
             dashboard_address=None,
             scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},

@@ -72,7 +72,7 @@ def learn(
 
 def _window_of_news(work: Work) -> Window:
     with held_warnings():  # The update itself gives them.
-        return work.meter and _window(unlearned(work.meter, work.model, work.settings))
+        return work.meter and _window(unlearned(work.meter, work.model, work.settings, peek=True))
 
 
 def _window(meter: Meter) -> Window:
