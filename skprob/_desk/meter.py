@@ -93,7 +93,8 @@ def read_meter(given: Any, settings: Settings, *, is_first: bool = False) -> Met
     Of two values for one time, that of the later table or row is kept. Of the first meter, the
     job learns how it is written.
     """
-    sources, parts, failures = list_tables(given, settings.target), [], []
+    sources, failures = list_tables(given, settings.target), []
+    parts: list[Meter] = []
     with telling(aloud=len(sources) <= _MOST_NAMED):
         for source in sources:
             try:

@@ -109,7 +109,7 @@ class Settings(VersionedPickle):
     def of_farms(self, farms: Collection[str]) -> Self:
         """The settings for those of `farms` that are not retired, light enough to send."""
         own = set(farms).intersection(self.farms)
-        by_farm = {
+        by_farm: dict[str, Any] = {
             name: {farm: fact for farm in sorted(own) if (fact := facts.get(farm)) is not None}
             for name, facts in vars(self).items()
             if name in _BY_FARM or (name == "sites" and self.site)

@@ -40,11 +40,11 @@ class Baseline(Issue):
         self._sums = reduce(lambda a, b: a.add(b, fill_value=0), (past.sums for past in pasts))
 
     @cached_property
-    def X(self) -> pd.DataFrame:  # type: ignore[override]
+    def X(self) -> pd.DataFrame:
         return pd.concat(each.X for each in self._issues)
 
     @property
-    def inputs(self) -> pd.DataFrame:  # type: ignore[override]
+    def inputs(self) -> pd.DataFrame:
         return self._issues[0].inputs[:0]
 
     @property

@@ -166,6 +166,6 @@ def _rows_of_the_file(made: Issue, coming: Feeds, weather: Any, settings: Settin
             listed = read_table(source, **settings.weather_reading).index.unique()
             order = made.X.index.get_indexer(listed)
             rows = order[order >= 0] if set(order[order >= 0]) == set(rows) else rows
-    total = None if made.total is None else made.total[made.total.index.isin(times)]
+    total = None if made.total is None else made.total[made.X.index.unique().isin(times)]
     inputs = made.inputs[made.inputs.index.isin(times)]
     return Issue(made.model, made.X.iloc[rows], inputs, made.farms[rows], total)

@@ -48,7 +48,7 @@ def replay(inputs: Inputs, **origins: Any) -> list[Replayed]:
     if rest:  # The workers take the groups of each stretch.
         results = [_live_through(inputs, stretch) for stretch in stretches]
     else:
-        task = partial(_live_through, inputs._replace(archive=Archive(read), place=None))
+        task = partial(_live_through, inputs._replace(archive=Archive(read)))
         results = run_tasks(task, stretches, label="refits", verbose=sys.stderr.isatty())
     pass_on_each([held for result in results for held in result.said], "steps of the replay")
     return results

@@ -18,6 +18,9 @@ class Workplace:
     def __init__(self, workdir: Any, cleaning: ExitStack) -> None:
         self._workdir, self._cleaning = workdir, cleaning
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Workplace, (self._workdir, ExitStack())  # The folders stay this process's own.
+
     @cached_property
     def kept(self) -> Folder:
         """For the groups' models and forecasts, which outlive the step."""

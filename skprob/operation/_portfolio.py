@@ -279,7 +279,7 @@ class PortfolioForecaster(TotalsMixin, LearnsByTimestamp, BaseEstimator):
             farms, weather = rows_by_site(read_sites(X, self._site)), site_in_index(X, self._site)
             return {site: (own, take_rows(weather, own)) for site, own in farms.items()}
         # A job gives a farm a model of its own beside the shared one, once that is the better.
-        alone = [farm for farm in getattr(self, "estimators_", ()) if farm is not None]
+        alone: list[Any] = [farm for farm in getattr(self, "estimators_", ()) if farm is not None]
         if not alone:
             return {None: (np.arange(len(X)), X)}
         sites, weather = read_sites(X, self._site), pd.DataFrame(X).drop(columns=self._site)

@@ -71,8 +71,10 @@ def learn(
 
 
 def _window_of_news(work: Work) -> Window:
+    if work.meter is None:
+        return None
     with held_warnings():  # The update itself gives them.
-        return work.meter and _window(unlearned(work.meter, work.model, work.settings, peek=True))
+        return _window(unlearned(work.meter, work.model, work.settings, peek=True))
 
 
 def _window(meter: Meter) -> Window:

@@ -59,7 +59,8 @@ class Done(NamedTuple):
 def here(inputs: Inputs, model: Any = None) -> Work:
     """The work of a job whose farms are one group, for this process."""
     settings, meters = inputs.settings, inputs.meters
-    return Work(settings, meters and opened(meters.of(settings.farms)), inputs.archive.given, model)
+    meter = opened(meters.of(settings.farms)) if meters else None
+    return Work(settings, meter, inputs.archive.given, model)
 
 
 def change(step: Callable[[Work], Any], model: Any, inputs: Inputs, farms: Any, loss: str) -> Any:

@@ -53,6 +53,7 @@ def fit(inputs: Inputs, check: Any = None) -> Any:
     tell(f"Fitting a pool of {len(pool)} farms, and then {count(len(rest), 'more farm')} ...")
     inputs.archive.stage(settings, inputs.place)
     (pooled,) = run_groups(_fit_pool, [(pool, None)], inputs, _BORROWS, writes=True)
+    assert pooled.settings
     settings.take_in(pooled.settings, with_all_found=True)
     first = as_group(pool, pooled, inputs.place)
     groups, errors = _new_groups(_chunks(rest), first.packed.location, inputs)
