@@ -1,6 +1,7 @@
 """The format version that every pickled estimator and distribution carries."""
 
-from inspect import Parameter, signature
+from functools import cache
+from inspect import signature
 from typing import Any
 
 FORMAT_VERSION = 3
@@ -30,14 +31,13 @@ class VersionedPickle:
             for cls in reversed(type(self).__mro__):
                 if convert := vars(cls).get(f"_migrate_from_{older}"):
                     convert(self, state)
-        self.__dict__.update(self._newer_parameters(state) | state)
+        self.__dict__.update(_defaults(type(self)) | state)
 
-    def _newer_parameters(self, state: dict[str, Any]) -> dict[str, Any]:
-        """The defaults of the parameters that an estimator has gained since it was stored."""
-        if not hasattr(type(self), "get_params"):
-            return {}
-        return {
-            name: parameter.default
-            for name, parameter in signature(type(self).__init__).parameters.items()
-            if name not in state and parameter.default is not Parameter.empty
-        }
+
+@cache
+def _defaults(cls: Any) -> dict[str, Any]:
+    """For the parameters that an estimator has gained since it was stored."""
+    parameters = signature(cls.__init__).parameters if hasattr(cls, "get_params") else {}
+    return {
+        name: each.default for name, each in parameters.items() if each.default is not each.empty
+    }

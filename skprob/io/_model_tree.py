@@ -8,7 +8,9 @@ on how a version of NumPy or pandas stores its objects.
 import datetime
 import re
 from collections.abc import Callable
+from functools import cache
 from importlib import import_module
+from math import isfinite
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -21,6 +23,8 @@ from skprob._runtime.aliases import homes_of
 _MODEL_MODULE = re.compile(
     r"skprob(?!\.(cli|job|report|io|plotting|testing|datasets|_runtime|_kernels)\b)(\._?[a-z]\w*)+"
 )
+_is_of_models = cache(_MODEL_MODULE.fullmatch)
+_AS_THEY_ARE = frozenset([type(None), bool, int, float, str])
 _PLAIN_KINDS = "biufcmMSUV"
 
 
@@ -87,9 +91,8 @@ def encode(model: Any) -> tuple[Any, list[Any]]:
 
     def visit(value: Any) -> Any:
         nonlocal n_objects
-        if value is None or type(value) in (bool, int, str):
-            return value
-        if type(value) is float and np.isfinite(value):
+        cls = type(value)
+        if cls in _AS_THEY_ARE and (cls is not float or isfinite(value)):
             return value
         if id(value) in seen:
             return seen[id(value)][0]
@@ -98,8 +101,7 @@ def encode(model: Any) -> tuple[Any, list[Any]]:
             seen[id(value)] = ["array", len(arrays)], value
             arrays.append(value)
             return seen[id(value)][0]
-        cls = type(value)
-        if not _MODEL_MODULE.fullmatch(cls.__module__):
+        if not _is_of_models(cls.__module__):
             form, *parts = _take_apart(value)
             return [form, *map(visit, parts)]
         if isinstance(value, tuple):
@@ -166,9 +168,9 @@ def decode(tree: Any, arrays: list[Any]) -> Any:
     objects: list[Any] = []
 
     def visit(node: Any) -> Any:
+        if type(node) in _AS_THEY_ARE:
+            return node
         match node:
-            case None | bool() | int() | float() | str():
-                return node
             case ["array", int(number)]:
                 return arrays[number]
             case ["again", int(number)]:
@@ -190,6 +192,7 @@ def decode(tree: Any, arrays: list[Any]) -> Any:
     return visit(tree)
 
 
+@cache
 def _known_class(module: str, name: str) -> type:
     """A class that one of skprob's modules of models defines itself, and has not imported."""
     for home in homes_of(module):
