@@ -48,7 +48,8 @@ def plan(meter: Meter, feeds: Feeds, settings: Settings, **origins: Any) -> list
     update, n_days = _in_days(origins["update"]), (measured[-1] - start + settings.step) / _DAY
     step = _in_days(origins["step"]) or f"{max(ceil(n_days + 1 if update else n_days / 4), 1)}D"
     gap = settings.cutoff if has_runs else "0h"
-    if is_daily:
+    # Bids are due on the day before, also if the weather has no cut-off.
+    if is_daily or (settings.market.has_prices and _length(gap) < _DAY):
         # Wednesday's forecast is due on Tuesday, and knows Monday's power.
         in_days = not any(_length(each) % _DAY for each in (step, update))
         gap = "1D" if in_days and start == start.normalize() else "2D"

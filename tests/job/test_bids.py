@@ -60,6 +60,17 @@ def test_what_comes_after_gate_closure_changes_no_bid(changed):
     assert not np.allclose(bids["2023-10-31"], usual_bids()["2023-10-31"])
 
 
+def test_weather_with_no_cut_off_does_not_let_later_output_into_a_bid():
+    runs, power = farm()
+    weather = runs.groupby("time")[["u100", "v100"]].last().tz_convert(ZONE)
+    timing = {"start": "2023-10-28", "end": "2023-10-30", "update": "1D", "prices": dual_prices()}
+    bids = [
+        quickly(Job("power", capacity=50).backtest, weather.join(each, how="inner"), **timing).bid
+        for each in (power, power.mask(power.index >= GATE, power / 2))
+    ]
+    assert_array_equal(*bids)
+
+
 def test_prices_count_from_their_stated_publication():
     late = dual_prices().assign(published=GATE + pd.Timedelta("1min"))
     model = quickly(job().fit, farm()[1][:"2023-10-26"], farm()[0], prices=late[:"2023-10-26"])
