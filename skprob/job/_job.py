@@ -243,7 +243,8 @@ class Job(VersionedPickle):
         ``new_loss`` are the two models' CRPS on the days that decided the ``last_refit``.
         """
         self._check_fitted()
-        return _alone.farms_table(self._settings, self._model.learned_until_)
+        table = _alone.farms_table(self._settings, self._model.learned_until_)
+        return table.rename({"": self._settings.target})
 
     @in_turn
     def fit(
