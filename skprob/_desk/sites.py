@@ -76,3 +76,15 @@ def read_sites(given: Any, settings: Settings) -> None:
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from error
     settings.sites, settings.capacity = sites.to_dict("index"), capacity
+
+
+def read_places(source: Any, site: str | None) -> dict[str, tuple[float, float]] | list[str] | None:
+    """The coordinates in a table of sites, or else their names, as `store_weather` takes them."""
+    settings = Settings("", site=site or "site")
+    read_sites(source, settings)
+    places = {
+        name: (farm["latitude"], farm["longitude"])
+        for name, farm in settings.sites.items()
+        if "latitude" in farm
+    }
+    return places or list(settings.sites) or None

@@ -33,9 +33,7 @@ def add_command(commands: Any) -> None:
     parser.add_argument(
         "-o", "--output", "--store", type=Path, required=True, metavar="STORE", help="a folder"
     )
-    parser.add_argument(
-        "--sites", type=Path, metavar="FILE", help="a table of site, latitude and longitude"
-    )
+    shared.add_sites(parser)
     shared.add_site(parser)
     parser.add_argument("--columns", **shared.COLUMNS, help="keep these variables only")
     parser.add_argument(
@@ -57,26 +55,18 @@ def add_command(commands: Any) -> None:
 def store(options: Namespace, console: Console) -> None:
     """Add the files, and print what became of them."""
     from skprob._desk.files import about, paths_in
-    from skprob._desk.settings import Settings
-    from skprob._desk.sites import read_sites
+    from skprob._desk.sites import read_places
     from skprob.cli._steps import _feeds, _reading
     from skprob.io import store_weather
 
     source = _feeds(options.runs)
     kinds.check_outputs([options.notes], paths_in([source, options.sites]))
-    settings = Settings("", site=options.site or "site")
-    if options.sites:
-        read_sites(options.sites, settings)
-    places = {
-        name: (farm["latitude"], farm["longitude"])
-        for name, farm in settings.sites.items()
-        if "latitude" in farm
-    }
+    sites = read_places(options.sites, options.site) if options.sites else None
     with about(""):
         done = store_weather(
             source,
             options.output,
-            sites=places or list(settings.sites) or None,
+            sites=sites,
             broken="raise" if options.strict else "warn",
             n_jobs=options.jobs,
             verbose=sys.stderr.isatty(),

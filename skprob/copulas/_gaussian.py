@@ -76,6 +76,8 @@ class GaussianCopula(EllipticalCopula):
            [0.7, 1. ]])
     """
 
+    _learned: LearnedRows
+
     def __init__(
         self,
         correlation: str | tuple[str, str] = "empirical",
