@@ -81,7 +81,7 @@ class LearnedRows(VersionedPickle):
         times, counts, after = row_times(X, time), weights > 0, copy(self)
         numbers = self.n_given + np.arange(len(X))
         if times is None:
-            hours = self.clock + 1 + np.arange(len(X))
+            hours = np.arange(len(X), dtype=np.float64) + (self.clock + 1)
             after.clock = float(hours[-1]) if counts.any() else self.clock
             after.n_given = self.n_given + len(X)
             return News(counts, counts & False, numbers, hours, after)

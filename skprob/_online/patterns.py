@@ -64,7 +64,7 @@ def chains(links: Mask, chance: float | FloatArray) -> list[slice]:
 def jumps_about(power: FloatArray, full: float, resolution: float) -> bool:
     """Whether a stuck chain goes between two values that are too far apart for a plateau."""
     jumps = np.abs(np.diff(power)) > max(NARROW * full, 2.5 * resolution)
-    return np.count_nonzero(jumps) >= _FEWEST_SWITCHES
+    return bool(np.count_nonzero(jumps) >= _FEWEST_SWITCHES)
 
 
 def is_mechanical(power: FloatArray, full: float) -> bool:

@@ -60,7 +60,7 @@ class HistoryForecaster(ForecasterMixin, BaseEstimator):
         weights = check_weights(sample_weight, table)
         self._learned, counts = LearnedRows.of_history(table, target, weights)
         if not counts.all():
-            weights = counts * (1.0 if weights is None else weights)
+            weights = np.where(counts, 1.0 if weights is None else weights, 0.0)
         leads = lead_column(table, self.lead_time)
         features = self._fit_features(table, target, weights)
         # In order of time, since ties and samples of the history go by position.

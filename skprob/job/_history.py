@@ -129,7 +129,7 @@ def later_rows(
 def _ask(model: Any, question: str, meter: Meter, **options: bool) -> np.ndarray:
     """What the model of each row's farm answers."""
     farms, answers = meter.farms.to_numpy(str), np.zeros(len(meter.power), dtype=bool)
-    parts = model.estimators_ if isinstance(model, PortfolioForecaster) else {None: model}
+    parts: Any = model.estimators_ if isinstance(model, PortfolioForecaster) else {None: model}
     has_own = np.isin(farms, [name for name in parts if name is not None])
     for name, own in rows_by_site(np.where(has_own, farms, "")).items():
         rows = meter.power.index[own], farms[own], meter.power.to_numpy()[own]

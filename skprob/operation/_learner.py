@@ -277,7 +277,7 @@ class LearnsByTimestamp(ForecasterMixin):
     def _learnable(self, rows: Rows) -> Rows:
         counts = ~rows.from_fit
         if self._relearns_fitted:
-            counts = ~np.isnan(rows.notes[:, :1]).all(axis=1)
+            counts = np.isfinite(rows.notes[:, :1]).sum(axis=1) > 0
         return rows.take(counts & (rows.faults == Fault.NONE))
 
 

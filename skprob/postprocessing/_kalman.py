@@ -1,5 +1,6 @@
 """Error distributions around a point forecast whose bias a Kalman filter follows."""
 
+from collections.abc import Mapping
 from numbers import Integral, Real
 from typing import Any, Self
 
@@ -332,7 +333,7 @@ class KalmanErrorForecaster(FollowsDrift, ForecasterMixin, BaseEstimator):
         return tags
 
 
-def _filter_in(state: dict[str, Any]) -> tuple[FloatArray, FloatArray, list[int], FloatArray]:
+def _filter_in(state: Mapping[str, Any]) -> tuple[FloatArray, FloatArray, list[int], FloatArray]:
     """What it takes to come back to the filter of an estimator's state."""
     lengths = [len(history) for history in state["_history"]]
     return state["coef_"], state["covariance_"], lengths, state["_measured"]
