@@ -150,20 +150,6 @@ class LearnedRows(VersionedPickle):
         policy.say(*policy.FUTURE, hours[future], None, has_zone)
         return future
 
-    def to_learn(self, X: Any, weights: FloatArray, time: Hashable | None = None) -> Mask:
-        """The new rows of positive weight."""
-        return self.news(X, np.zeros(len(X)), weights, time).is_new
-
-    def joined(self, X: Any, rows: Mask, time: Hashable | None = None) -> Self:
-        """The record after these `rows` of `X`."""
-        times = row_times(X, time)
-        if times is None:
-            return self
-        keys, both = _keys(X, times)[rows], copy(self)
-        both.keys = np.vstack([self.keys, keys])
-        both.needs_numbers = self.needs_numbers or _need_numbers(keys)
-        return both
-
 
 class KeptRows(VersionedPickle):
     """Some numbers of each row, in an order of time that does not depend on when it came."""
