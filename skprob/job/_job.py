@@ -343,7 +343,7 @@ class Job(VersionedPickle):
 
         The new farms are those in `farms`, or else those of `sites` that the job does not have,
         or else those of the `meter`. `sites` has what the job's own has of each farm. A farm with
-        90 days of history gets its own model. One with less or none borrows from the others, and
+        150 days of history gets its own model. One with less or none borrows from the others, and
         is tracked from its first measurement. The rest is as in `update`.
         """
         kept, model = self._copies(is_risky=True)

@@ -19,8 +19,8 @@ from skprob.job._weather import Feeds
 from skprob.metrics import crps
 from skprob.operation import Fleet, fit_alone
 
-# With less, a farm is forecast better by what it borrows.
-OWN_HISTORY = pd.Timedelta("90D")
+# On GEFCom2014's farms in 2012, borrowing was the better with 90 days, and as good with 150.
+OWN_HISTORY = pd.Timedelta("150D")
 # A refit is due when the history has grown by half, within these limits.
 _SOONEST, _LATEST = pd.Timedelta("30D"), pd.Timedelta("180D")
 _SHORTEST_TRIAL, _LONGEST_TRIAL = pd.Timedelta("3D"), pd.Timedelta("28D")
