@@ -4,7 +4,6 @@ import datetime
 import os
 import re
 from argparse import ArgumentTypeError
-from collections.abc import Iterable
 from math import inf, isnan, nan
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -202,20 +201,3 @@ def page_path(text: str) -> Path:
     if Path(text).suffix.lower() not in (".html", ".htm"):
         raise ArgumentTypeError(f"{text!r} must end in .html")
     return output_path(text)
-
-
-class NamedTwice(ValueError):
-    """An output would take the place of another file of the command."""
-
-
-def check_outputs(outputs: list[Path | None], inputs: Iterable[Path]) -> None:
-    """Refuse to write over an input, or over another output."""
-    taken = [path.expanduser().resolve() for path in inputs]
-    for path in filter(None, outputs):
-        # Two names may lead to one file, as where letter case does not count.
-        aliases = (other for other in taken if path.exists() and other.exists())
-        if path.resolve() in taken or any(map(path.samefile, aliases)):
-            raise NamedTwice(
-                f"{path} is named twice and would be overwritten. Choose another name."
-            )
-        taken.append(path.resolve())

@@ -11,8 +11,8 @@ from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 
+from skprob._runtime.outputs import NamedTwice
 from skprob._runtime.problems import describe
-from skprob.cli._arguments import NamedTwice
 from skprob.cli._commands import build_parser, keywords
 from skprob.cli._console import Console, say
 

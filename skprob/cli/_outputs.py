@@ -11,9 +11,9 @@ import pandas as pd
 
 from skprob._desk.charts import new_axes, save_chart
 from skprob._desk.files import paths_in
+from skprob._runtime.outputs import check_outputs
 from skprob._runtime.problems import count
 from skprob._runtime.writing import choose_format, to_csv
-from skprob.cli._arguments import check_outputs
 from skprob.cli._console import Console, say
 from skprob.io import write_table
 from skprob.job import Forecast

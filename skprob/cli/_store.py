@@ -5,6 +5,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
+from skprob._runtime.outputs import check_outputs
 from skprob._runtime.problems import count
 from skprob.cli import _arguments as kinds
 from skprob.cli import _options as shared
@@ -60,7 +61,7 @@ def store(options: Namespace, console: Console) -> None:
     from skprob.io import store_weather
 
     source = _feeds(options.runs)
-    kinds.check_outputs([options.notes], paths_in([source, options.sites]))
+    check_outputs([options.notes], paths_in([source, options.sites]))
     sites = read_places(options.sites, options.site) if options.sites else None
     with about(""):
         done = store_weather(
