@@ -137,10 +137,8 @@ class Drift(VersionedPickle):
         last = self.days[-1] if len(self.days) else days[:1].sum() - 1
         days, starts = days[days >= last], starts[days >= last]
         drift = copy(self)
-        arrays = self.states, self.earlier_states, self.doubts, self.regrets, self.losses
-        drift.states, drift.earlier_states, drift.doubts, drift.regrets, drift.losses = (
-            array.copy() for array in arrays
-        )
+        for name in "states", "earlier_states", "doubts", "regrets", "losses":
+            setattr(drift, name, getattr(self, name).copy())
         recent = np.array([self.recent_loss, self.recent_hours])
         track = _KERNEL.follow(
             np.append(starts, len(y)),

@@ -167,7 +167,7 @@ def test_another_site_at_the_same_time_is_no_repeat(labels):
     first, second = (GUESS.assign(site=label) for label in labels)
     model = skprob.AnalogEnsemble(5).fit(pd.concat([first[:300], second[:300]]), [*Y[:300]] * 2)
     model.partial_fit(first[300:310], Y[300:310]).partial_fit(second[300:310], Y[300:310])
-    assert "10 of 10" in the_warning(model.partial_fit, second[300:310], Y[300:310])
+    assert len(model.partial_fit(second[300:310], Y[300:310])._targets) == 620
 
 
 def test_no_day_of_a_real_year_gives_one(data_folder):
