@@ -96,7 +96,7 @@ class SoftGatingEnsemble(MemberFitting):
         target = check_target(y, table, self.bounds, sample_weight=sample_weight)
         given_weights = check_weights(sample_weight, table)
         learned, counted = LearnedRows.of_history(table, target, given_weights, self.time)
-        weights = counted * (1.0 if given_weights is None else given_weights)
+        weights = np.where(counted, 1.0 if given_weights is None else given_weights, 0.0)
         if given_weights is not None or not counted.all():
             given_weights = weights
         named = self._set_members(table)

@@ -91,7 +91,7 @@ class Inputs(VersionedPickle):
         try:
             winds = hub_winds(self.winds)
             own = [wind for wind in winds if not wind.source]
-            series = [wind.read(table)[0] for wind in own or winds]
+            series: list[Any] = [wind.read(table)[0] for wind in own or winds]
         except ValueError:
             return None
         series = series or [numeric_column(table, name, "power_forecasts") for name in self.power]

@@ -247,6 +247,12 @@ class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
         return [value if is_number(value) else duration_hours(value, parameter) for value in given]
 
     def _named(self, given: Table) -> pd.DataFrame:
+        if (
+            isinstance(given, pd.DataFrame)
+            and given.columns.is_unique
+            and given.columns.tolist() == self._names_in
+        ):
+            return given
         table = keyed(pd.DataFrame(given).copy(deep=False), keys_of(given))
         table.columns = self._names_in
         if table.columns.has_duplicates:
@@ -302,7 +308,7 @@ class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
         return RowTimes(table, times, self._groups)
 
     def _features(self, table: pd.DataFrame, times: RowTimes | None, learn: bool) -> pd.DataFrame:
-        read = {name: wind.read(table) for name, wind in self._winds.items()}
+        read: dict[str, Any] = {name: wind.read(table) for name, wind in self._winds.items()}
         filled = interpolated_winds(self._winds.values(), read, times, len(table))
         if learn:
             self._ramps = tuple(source for source, rows in filled.items() if rows.all())
@@ -376,8 +382,11 @@ class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
             erratic=tuple(n for n in names if n.startswith("wind_veer") or n.endswith("h_change")),
             warned=tuple(self._check_speeds(speeds, times, learn)),
         )
-        if keys := times and find_keys(table, self._time, exclude=self._groups):
-            groups = {name: column_or_level(table, name) for name in self._groups}
+        keys = None if times is None else find_keys(table, self._time, exclude=self._groups)
+        if keys and self._groups:
+            groups: dict[Hashable, Any] = {
+                name: column_or_level(table, name) for name in self._groups
+            }
             keys = keys._replace(labels={**keys.labels, **groups})
         return keyed(features, keys, facts)
 

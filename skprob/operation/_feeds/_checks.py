@@ -30,7 +30,7 @@ _OF_OTHERS, _OF_SPEED, _MOST_OF_OTHERS = 0.7, 0.3, 1.5
 _LEAST_SHIFT, _SHIFT_SPREADS, _WANDERING = 0.17, 2.4, 8
 _FEWEST_DAYS = 9
 _OTHER_UNIT = np.log(1.7)
-_WEEK, _FORTNIGHT = DAY * np.arange(1, 8), DAY * np.arange(1, 15)
+_WEEK, _FORTNIGHT = np.linspace(DAY, 7 * DAY, 7), np.linspace(DAY, 14 * DAY, 14)
 _REPEATS_AFTER = np.array([6.0, 12, 24, 48, 72, 96, 168])
 _FASTEST, _COARSEST = 500, 6.0
 

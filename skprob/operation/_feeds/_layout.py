@@ -62,7 +62,8 @@ class Feed(VersionedPickle):
 
         A vector gives only the direction, since averaging shortens it.
         """
-        columns, place = {}, 0
+        columns: dict[str, tuple[FloatArray, slice]] = {}
+        place = 0
         for wind in self.winds:
             own = slice(place, place + _width(wind))
             speed, *vector = values[:, own].T

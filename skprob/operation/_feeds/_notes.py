@@ -1,5 +1,7 @@
 """One warning for each feed with a fault."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -58,14 +60,14 @@ def attributed(states: IntArray, trust: FloatArray) -> IntArray:
 def warn_of_faults(names: list[str], states: IntArray, times: pd.Index, fewest: float = 1) -> None:
     """Name each feed that has faults in at least `fewest` rows, by its commonest fault."""
 
-    def where(rows: np.ndarray) -> str:
+    def where(rows: Any) -> str:
         span = f", from {times[rows].min()} to {times[rows].max()}"
         return f"in {rows.sum()} of {len(rows)} rows{span * isinstance(times, pd.DatetimeIndex)}"
 
     for name, own in zip(names, states.T, strict=True):
         faulty = np.isin(own, list(_FAULTS))
         if faulty.sum() >= fewest:
-            state = State(np.bincount(own[faulty]).argmax())
+            state = State(int(np.bincount(own[faulty]).argmax()))
             cause, fault, advice = _FAULTS[state]
             rows = np.isin(own, [each for each in _FAULTS if _FAULTS[each][0] == cause])
             if state == State.STALE and 2 * (own == State.REPEATING).sum() > (own == state).sum():

@@ -59,11 +59,11 @@ class FeedPool(WeatherModel):
         self.feeds = feeds
 
     @property
-    def features_(self) -> WindFeatures:  # type: ignore[override]
+    def features_(self) -> WindFeatures:
         return self.members_[-1].features_
 
     @property
-    def estimator_(self) -> Any:  # type: ignore[override]
+    def estimator_(self) -> Any:
         return self.members_[-1].estimator_
 
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:

@@ -197,20 +197,21 @@ class FeedWatch(LearnsByTimestamp, BaseEstimator):
             places.append(own)
             verdicts.append(verdict)
         back = np.argsort(np.concatenate(places))
-        return Screened(rows, Verdict(*(np.vstack(p)[back] for p in zip(*verdicts, strict=True))))
+        parts: list[Any] = [np.vstack(part)[back] for part in zip(*verdicts, strict=True)]
+        return Screened(rows, Verdict(*parts))
 
     def _handed_on(self, table: Any, screened: Screened, trust: FloatArray) -> Table:
         rows, verdict = screened
         values = verdict.values.copy()
         for site, own in rows_by_site(rows.sites).items():
-            part = Verdict(*(each[own] for each in verdict))
+            part = Verdict(verdict.states[own], verdict.values[own], verdict.notes[own])
             values[own] = self._checks.get(site, self._shared).filled(part)
         columns, place = dict(pd.DataFrame(table).items()), 0
         for feed in self.feeds:
-            own, place = values[:, place : place + feed.width], place + feed.width
+            block, place = values[:, place : place + feed.width], place + feed.width
             # What was not mended stays as it was given, to the last digit.
-            is_same = own == feed.read(table)
-            for name, (mended, sources) in feed.as_columns(own).items():
+            is_same = block == feed.read(table)
+            for name, (mended, sources) in feed.as_columns(block).items():
                 given = as_floats(columns[name], name)
                 columns[name] = np.where(is_same[:, sources].all(axis=1), given, mended)
         columns |= dict(zip(trust_columns(self.feeds), trust.T, strict=True))
