@@ -24,13 +24,15 @@ from skprob.operation._learner import (
     fit_with_forecasts,
 )
 from skprob.operation._missing_input import MissingInput
+from skprob.operation._seasonal import Muted
 
 
 class WeatherModel(ForecasterMixin, BaseEstimator):
     """`features` and then `estimator`, like a pipeline that stores nothing of scikit-learn's.
 
     `cleaning` is a pipeline of the user's steps that come before the features. An estimator that
-    `takes_raw` columns makes its own features, and these only tell what is missing.
+    `takes_raw` columns makes its own features, and these only tell what is missing. With
+    `mutes_seasons`, it does not get the slow columns that the history is too short to vouch for.
 
     A row with no wind gets the climatology. One that lacks only some of its input gets the
     mixture of the forecasts for several values that the input might have had.
@@ -38,14 +40,21 @@ class WeatherModel(ForecasterMixin, BaseEstimator):
 
     # The weather of a row without a measurement is still a feature of its neighbours.
     takes_unmeasured = True
+    _muted: Muted | None = None
 
     def __init__(
-        self, features: Any, estimator: Any, cleaning: Any = None, takes_raw: bool = False
+        self,
+        features: Any,
+        estimator: Any,
+        cleaning: Any = None,
+        takes_raw: bool = False,
+        mutes_seasons: bool = False,
     ) -> None:
         self.features = features
         self.estimator = estimator
         self.cleaning = cleaning
         self.takes_raw = takes_raw
+        self.mutes_seasons = mutes_seasons
 
     def without(self, columns: list[str]) -> Self:
         """An unfitted copy for a table that lacks these columns."""
@@ -106,6 +115,8 @@ class WeatherModel(ForecasterMixin, BaseEstimator):
     def transform(self, X: Any) -> Table:
         """The features that the estimator sees."""
         features = self.features_.transform(self._cleaned(X))
+        if self._muted is not None:
+            features = self._muted(features, check=True)
         return X if self.takes_raw else features
 
     def _cleaned(self, X: Table, reset: bool = False) -> Table:
@@ -172,7 +183,11 @@ class WeatherModel(ForecasterMixin, BaseEstimator):
         if filled.any():
             said = {cause: text for cause, text in said.items() if INTERPOLATED not in cause}
         pass_on(said)
-        measured = ~np.isnan(target)
+        measured, self._muted = ~np.isnan(target), None
+        if self.mutes_seasons and any(speeds := self._speeds(features)):
+            strength = pd.DataFrame(features).loc[:, speeds].rank(pct=True).mean(axis=1)
+            self._muted = Muted(features, strength.to_numpy(), target)
+            features = self._muted(features)
         history = Samples(target[measured], take_rows(weights, measured))
         self._climate = history.quantile(TAILED_PERCENTILES)[0]
         self._bounds = getattr(final_estimator(self.estimator), "bounds", None)

@@ -255,6 +255,7 @@ class WindFarmForecaster(LearnsByTimestamp, BaseEstimator):
         whole = self._with_times(inputs.completed(as_table(X)))
         table = check_table(self, without_last_measured(whole), reset=True)
         model: Any = weather_model(self._forecaster(self.preset), table, WindFarmForecaster)
+        model.mutes_seasons = self.estimator is None
         if inputs.power:
             model.features.set_params(power_forecasts=inputs.power)
         labels = [name for name in (self.site, self.time, self.capacity, self.limit) if name]

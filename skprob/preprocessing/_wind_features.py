@@ -28,6 +28,7 @@ from skprob._data.winds import choose_main, describe_wind, find_winds, hub_winds
 from skprob._runtime.pickling import VersionedPickle
 from skprob._runtime.warnings import one_warning
 from skprob.preprocessing import _wind_formulas as formulas
+from skprob.preprocessing._pointer import Pointer, find_pointer
 from skprob.preprocessing._timeline import RowTimes, listed
 from skprob.preprocessing._wind_checks import (
     WindClimate,
@@ -50,7 +51,8 @@ class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
 
     Winds are found by names such as ``u100`` and ``v100``, ``U10``, ``nwp1_u``, ``u100_zone3``,
     ``wind_speed_100m``, ``wind_direction_100m``, ``si100``, ``x_wind_10m`` or ``ws [m/s]``.
-    Directions are in degrees clockwise from north, where the wind comes from. A
+    Directions are in degrees clockwise from north, where the wind comes from; beside a lone
+    speed, ``zonal`` and ``meridional`` may give one as a point on a circle. A
     ``ForecastWarning`` tells of a wind that was not read, is missing, or has changed its unit.
 
     Neighbours in time are found by timestamp among the rows given to `transform`, so give it a
@@ -137,6 +139,7 @@ class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
     # The sources whose wind was a straight line all through training: made so, and with no gap.
     _ramps: tuple[str, ...] = ()
     _power: Sequence[str] = ()  # Format 2 has none.
+    _pointer: Pointer | None = None
     farm_parameters = ("time", "groups")
 
     def __init__(
@@ -291,6 +294,9 @@ class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
         if len(self._winds) < len(winds):
             raise ValueError("Two winds have the same source and height. Change one in winds=.")
         used |= {column for wind in winds for column in wind.columns.values()}
+        free = [column for column in table.columns if column not in used | kept]
+        self._pointer = find_pointer(winds, table, free)
+        used |= set(self._pointer.columns if self._pointer else ())
         self._passed = [column for column in table.columns if column in kept or column not in used]
         warn_of_radians(winds, table)
         others = table[[name for name in self._passed if name not in kept]]
@@ -313,6 +319,8 @@ class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
         if learn:
             self._ramps = tuple(source for source, rows in filled.items() if rows.all())
         warn_of_interpolation(self._without_ramps(filled), times)
+        if pointer := self._pointer:
+            read[pointer.wind] = read[pointer.wind][0], pointer.bearing(table)
         passed = {name: _feature_values(table[name]) for name in self._passed}
         if times is not None and (offset := self._hours("offset")[0]):
             read = {name: formulas.later_wind(*wind, times, offset) for name, wind in read.items()}

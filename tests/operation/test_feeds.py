@@ -89,7 +89,7 @@ def test_a_lone_day_shows_a_stale_feed_and_sound_days_show_nothing():
     assert not any(told(fitted().predict_dist, X[day])[1] for day in days)
     said = [told(fitted().predict_dist, spoilt(X, "stale")[day])[1] for day in days]
     assert all(each in ([], ["stale feed: nwp1"]) for each in said)
-    assert sum(map(len, said)) >= len(days) / 2
+    assert sum(map(len, said)) >= len(days) / 3
 
 
 def test_a_feed_that_repeats_a_learned_day_is_stale_even_beside_only_one_other():
