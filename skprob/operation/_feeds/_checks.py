@@ -117,10 +117,8 @@ class Checks(VersionedPickle):
         is_witness = present & ~((oddness == most) & (most > _ODD_AGAIN))
         is_witness |= present & (present.sum(axis=1, keepdims=True) == 2)
         bias = self._bias(values, present, days, is_witness)
-        shift = median_of_enough(
-            days.earlier(bias, _FORTNIGHT, past_hours, past_bias), _FEWEST_DAYS
-        )
-        factors, shifted = self._shifts(present, shift, bias)
+        biases = days.earlier(bias, _FORTNIGHT, past_hours, past_bias)
+        factors, shifted = self._shifts(present, biases, bias)
         if (factors != 1).any():
             values = self._scaled(values, factors)
             oddness = self._oddness(values, present, days)
@@ -277,22 +275,24 @@ class Checks(VersionedPickle):
         return np.log(np.maximum(days.mean(speeds), calm) / np.maximum(days.mean(expected), calm))
 
     def _shifts(
-        self, present: Mask, shift: FloatArray, bias: FloatArray
+        self, present: Mask, before: FloatArray, bias: FloatArray
     ) -> tuple[FloatArray, IntArray]:
         """The factors that undo a new bias that has lasted, and the states that it gives."""
+        shift = median_of_enough(before, _FEWEST_DAYS)
         n_winds = (present & self.has_wind).sum(axis=1, keepdims=True)
         # Against fewer feeds than usual, a bias is less certain.
         certainty = np.sqrt((n_winds - 1).clip(0) / max(self.has_wind.sum() - 1, 1))
         size = np.abs(shift) * certainty * present * self.is_own
         size[(present & (np.abs(shift) > _OTHER_UNIT)).any(axis=1)] = 0
-        # The day itself shows at once when the bias has gone again.
-        size = np.where(bias * shift > 0.25 * shift**2, size, 0)
+        # A day without the bias is not corrected, and after a few such days it has gone.
+        shows = bias * shift > 0.25 * shift**2
+        size = np.where(shows | (median_of_enough(before[:3], 1) * shift > shift**2 / 2), size, 0)
         excess = np.nan_to_num(size / np.minimum(self.least_shift, self.told_shift))
         is_moved = (excess > 1) & (excess == excess.max(axis=1, keepdims=True)) & (n_winds > 2)
         is_told = size > self.told_shift
         drifting = (n_winds == 2) & is_told.any(axis=1, keepdims=True) & self.has_wind
         states = (is_moved & is_told) * State.UPGRADED + drifting * State.DRIFTING
-        return np.exp(-np.where(is_moved, shift, 0)), states
+        return np.exp(-np.where(is_moved & shows, shift, 0)), states
 
     def _scaled(self, values: FloatArray, factors: FloatArray) -> FloatArray:
         is_wind = np.concatenate([np.arange(feed.width) < feed.n_wind for feed in self.feeds])
