@@ -65,7 +65,7 @@ def one_farm(X: pd.DataFrame, y: pd.Series) -> tuple[dict, dict, dict]:
         )
         cases[f"{feed} stale"] = scores(model, stale, y[n:], feed)
         # Days on their own, with no day before them to compare with.
-        starts = range(5 * 24, len(stale) - 24, 6 * 24)
+        starts = range(5 * 24, len(stale) - 24, 8 * 24)
         days[feed] = np.mean([feed in forecast(model, stale[at : at + 24])[1] for at in starts])
     cases["best single feed"] = min(singles, key=lambda each: each["pinball"])
     return cases, costs, days

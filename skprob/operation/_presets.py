@@ -2,10 +2,13 @@
 
 from typing import Any
 
+import numpy as np
+import pandas as pd
 from sklearn.base import clone
 from sklearn.compose import ColumnTransformer
 
 from skprob._data.tables import Table, column_names, parts_of
+from skprob._data.time import row_hours, usual_step
 from skprob._data.validation import Bounds, Seed, check_choice
 from skprob._data.winds import parse_name
 from skprob.base import check_forecaster
@@ -15,7 +18,8 @@ from skprob.operation._weather_model import WeatherModel
 from skprob.preprocessing import WindFeatures
 
 PRESETS = ("fast", "accurate")
-_FEW_TREES = 60
+_FEW_TREES = 50
+_SHORT_HOURS = 320 * 24
 
 
 def weather_model(estimator: Any, table: Table, own_kind: type) -> WeatherModel:
@@ -35,6 +39,18 @@ def weather_model(estimator: Any, table: Table, own_kind: type) -> WeatherModel:
         for part in parts_of(estimator)
     )
     return WeatherModel(WindFeatures(tendency=True), estimator, takes_raw=takes_raw)
+
+
+def for_history(forecaster: Any, table: Table, y: Any) -> Any:
+    """A preset's forecaster, with fewer and smaller trees for a history of well under a year."""
+    if not isinstance(forecaster, QuantileGBT) or np.size(y) != len(table):
+        return forecaster
+    step = usual_step(row_hours(table)) or 1.0
+    if np.count_nonzero(pd.notna(np.asarray(y))) * step >= _SHORT_HOURS:
+        return forecaster
+    return forecaster.set_params(
+        n_estimators=min(forecaster.n_estimators, 90), num_leaves=min(forecaster.num_leaves, 10)
+    )
 
 
 def lighter(trees: QuantileGBT) -> QuantileGBT:

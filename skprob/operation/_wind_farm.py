@@ -24,7 +24,13 @@ from skprob.operation._last_measured import measured_names, without_last_measure
 from skprob.operation._learner import LearnsByTimestamp, fit_with_forecasts
 from skprob.operation._long_table import site_in_index
 from skprob.operation._pooled import PooledForecaster
-from skprob.operation._presets import PRESETS, default_estimator, lighter, weather_model
+from skprob.operation._presets import (
+    PRESETS,
+    default_estimator,
+    for_history,
+    lighter,
+    weather_model,
+)
 from skprob.operation._time_offset import allowed_offset
 from skprob.operation._tracking import TrackingForecaster
 from skprob.operation._weather_model import WeatherModel
@@ -66,7 +72,8 @@ class WindFarmForecaster(LearnsByTimestamp, BaseEstimator):
         Columns with someone else's forecast of the power, in the unit of `y`. Each is a feed too,
         and they may be the only input.
     preset : {"fast", "accurate"}, default="fast"
-        Chooses the default estimator. "fast" is :class:`QuantileGBT`. "accurate" is a
+        Chooses the default estimator. "fast" is :class:`QuantileGBT`, with smaller trees on a
+        history of under a year. "accurate" is a
         :class:`PCSGE` of that, a :class:`TemporalNetwork` and analogs; it gains about a percent,
         and takes several times as long to fit.
     time : str, optional
@@ -254,7 +261,9 @@ class WindFarmForecaster(LearnsByTimestamp, BaseEstimator):
         inputs = Inputs(as_table(X), self.power_forecasts, self.capacity)
         whole = self._with_times(inputs.completed(as_table(X)))
         table = check_table(self, without_last_measured(whole), reset=True)
-        model: Any = weather_model(self._forecaster(self.preset), table, WindFarmForecaster)
+        model: Any = weather_model(
+            self._forecaster(self.preset, table, y), table, WindFarmForecaster
+        )
         model.mutes_seasons = self.estimator is None
         if inputs.power:
             model.features.set_params(power_forecasts=inputs.power)
@@ -268,7 +277,7 @@ class WindFarmForecaster(LearnsByTimestamp, BaseEstimator):
         if self._has_feeds:
             single = clone(model)
             if self.estimator is None:  # Of a preset's models, only the joint one needs its best.
-                trees = self._forecaster("fast")
+                trees = self._forecaster("fast", table, y)
                 single.set_params(estimator=lighter(trees) if len(inputs.feeds) > 2 else trees)
             model = FeedPool(model, single, {feed.name: feed.columns for feed in inputs.feeds})
         if self.site is not None:
@@ -279,12 +288,12 @@ class WindFarmForecaster(LearnsByTimestamp, BaseEstimator):
         scaling = CapacityForecaster(model, capacity=self.capacity, limit=self.limit)
         return inputs.in_shares(whole), scaling
 
-    def _forecaster(self, preset: str) -> Any:
+    def _forecaster(self, preset: str, table: Table, y: Any) -> Any:
         check_choice(preset, "preset", PRESETS)
         if self.estimator is not None:
             return self.estimator
         bounds = (0, None if self.capacity is None else 1)
-        return default_estimator(preset, bounds, self.random_state)
+        return for_history(default_estimator(preset, bounds, self.random_state), table, y)
 
     def _part(self, kind: type) -> Any:
         check_is_fitted(self, "model_")
