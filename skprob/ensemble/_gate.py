@@ -7,7 +7,7 @@ from skprob._data.validation import FloatArray
 from skprob._neighbors import NeighborSearch
 from skprob._runtime.pickling import VersionedPickle
 from skprob.distributions import Distribution
-from skprob.ensemble._factors import LEAD, by_aspect
+from skprob.ensemble._factors import GLOBAL, LEAD, POWER, by_aspect
 from skprob.ensemble._records import SkillRecords
 from skprob.ensemble._scoring import quantile_loss
 
@@ -15,6 +15,9 @@ _MOST_RECORDS = 6000
 _NEIGHBORS = 200
 _REGULARIZATION = 1e-4
 _LEAD_SMOOTHING = 0.3
+# Tuned, this one falls to 0 wherever another group does most of the work, and a poor member would
+# then count as much as a good one on the day when theirs is all that is left.
+_ETA_IN_GROUP = 6.0
 
 
 class Gate(VersionedPickle):
@@ -57,6 +60,7 @@ class Gate(VersionedPickle):
             }
         ]
         eta = by_aspect(np.full(6, np.nan))
+        eta[GLOBAL, POWER] = _ETA_IN_GROUP
         if np.isnan(leads).all():
             eta[LEAD] = 0
         weighting = self.records.weighting(present, leads, [situation[rows]], hours, even=True)
