@@ -33,8 +33,15 @@ def list_tables(given: Any, name: str) -> list[Source]:
     if path.exists() and not path.is_dir():
         return [path]
     found = path.iterdir() if path.is_dir() else map(Path, glob.glob(str(path), recursive=True))
-    files = sorted(file for file in found if file.is_file() and not _NO_TABLE.fullmatch(file.name))
+    files = [file for file in found if file.is_file() and not _NO_TABLE.fullmatch(file.name)]
     if not files:
         cause = "No table is there" if path.is_dir() else os.strerror(errno.ENOENT)
         raise FileNotFoundError(errno.ENOENT, cause, str(given))
-    return list(files)
+    return [*sorted(sorted(files), key=_as_people_count)]
+
+
+def _as_people_count(file: Path) -> list[str]:
+    """The later file wins, so meter_10 must come after meter_9."""
+    # Longer numbers are dates, with or without an hour, and are in order as they stand.
+    short = re.compile(r"(?<!\d)\d{1,3}(?!\d)")
+    return [short.sub(lambda number: number[0].zfill(4), part) for part in file.parts]

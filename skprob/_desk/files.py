@@ -4,8 +4,9 @@ import os
 import re
 import tempfile
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from skprob._runtime.warnings import warn
 from skprob.io import read_table
 
 _MINUTE = pd.Timedelta("1min")
+_MOST_MARKS = 5
 # What a file must have for these options to matter, and their choices.
 _HABITS = {
     "date_order": (rb"\b\d\d?[-./]\d\d?[-./](\d\d){1,2}\b", ("dmy", "mdy", "ymd")),
@@ -61,6 +63,8 @@ def about(source: object, twin: str = "") -> Iterator[None]:
             f"{twin}_" * bool(twin),
             {"text_columns": "ignore", "variables": "columns"},
         )
+        if twin == "price":
+            renamed |= {name: f"price_{name}" for name in ("columns", "area", "auction")}
         settings = [
             (prefix + option if option in READING else renamed.get(option, option), value)
             for option, value in problem.settings
@@ -89,11 +93,16 @@ def read_source(
     target: str = "",
     twin: str = "",
     habits: dict[str, str] | None = None,
+    is_unattended: bool = False,
 ) -> pd.DataFrame:
-    """A table on its times. It never advises to ignore the `target`; `habits` settle its doubts."""
+    """A table on its times. It never advises to ignore the `target`; `habits` settle its doubts.
+
+    If nobody is there to be asked, a few cells that hold no number are named and left out.
+    """
     with about(name, twin):
         try:
-            table = _read_by_habit(source, reading, habits or {})
+            read = _without_marks if is_unattended else _read_by_habit
+            table = _whole_rows(source, partial(read, reading=reading, habits=habits or {}))
         except TableError as error:
             error.settings = tuple(
                 (option, value)
@@ -104,6 +113,62 @@ def read_source(
     if table.index.empty:
         raise ValueError(f"{name}: no row has a time.")
     tell(f"{name}: read {count(len(table), 'row')}, {period(table.index)}.")
+    return table
+
+
+def _whole_rows(source: Source, read: Callable[[Source], pd.DataFrame]) -> pd.DataFrame:
+    """A file that is still being written may end in the middle of a time."""
+    try:
+        return _warning_if_read(read, source)
+    except TableError as error:
+        if error.settings or not isinstance(source, Path) or "in line" not in error.statement:
+            raise
+        whole, _, last = source.read_bytes().rpartition(b"\n")
+        if not whole or not last.strip():
+            raise
+        with tempfile.TemporaryDirectory() as folder:
+            (copy := Path(folder, source.name)).write_bytes(whole + b"\n")
+            try:
+                table = read(copy)
+            except TableError:
+                raise error from None
+    warn(
+        f"broken file: {source}",
+        f"{source} ends in the middle of a row, which was left out. Give it again once whole.",
+    )
+    return table
+
+
+def _warning_if_read(read: Callable[[Source], pd.DataFrame], source: Source) -> pd.DataFrame:
+    """The warnings of an attempt that fails are dropped."""
+    with warnings.catch_warnings(record=True) as caught:
+        table = read(source)
+    for each in caught:
+        warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+    return table
+
+
+def _without_marks(source: Source, reading: dict[str, Any], habits: dict[str, str]) -> pd.DataFrame:
+    """Take for missing what the reader asks about, such as a logger's ERR or -999."""
+    marks = list(reading.get("missing") or ())
+    doubts: list[TableError] = []
+    while True:
+        try:
+            options = reading | ({"missing": marks} if doubts else {})
+            table = _warning_if_read(
+                partial(_read_by_habit, reading=options, habits=habits), source
+            )
+            break
+        except TableError as error:
+            option, value = next(iter(error.settings), ("", ()))
+            if option != "missing" or len(doubts) == _MOST_MARKS:
+                raise
+            doubts.append(error)
+            marks += [mark for mark in value if mark not in marks]
+    if doubts:
+        statements = " ".join(doubt.statement for doubt in doubts)
+        problem = TableWarning(f"{statements} Such cells were read as missing.", ("missing", marks))
+        warnings.warn(problem, stacklevel=1)
     return table
 
 

@@ -11,7 +11,16 @@ from skprob._data.units import STAMPS, check_unit
 from skprob._data.validation import check_choice, check_non_negative
 from skprob._runtime.pickling import VersionedPickle
 
-_PRICE_READING = ("columns", "timezone", "stamp", "auction", "area", "date_order", "decimal")
+_PRICE_READING = (
+    "columns",
+    "timezone",
+    "stamp",
+    "auction",
+    "area",
+    "date_order",
+    "decimal",
+    "missing",
+)
 
 
 @dataclass

@@ -38,7 +38,7 @@ def learn_prices(given: Any, settings: Settings) -> pd.DataFrame | None:
     if new.index.tz is not None and not settings.zone:
         raise TableError("The prices state a time zone, and the meter none.", ("timezone", "ZONE"))
     tell(f"Read the prices of {count(len(new), 'period')}, {period(new.index)}.")
-    prices = new if settings.prices is None else read_prices([settings.prices, new])
+    prices = new if settings.prices is None else read_prices([settings.prices, new], missing=[])
     prices = prices.tz_convert(settings.zone) if settings.zone else prices
     if "imbalance" in prices and set(_SIDES) <= set(prices):  # a market may change its rules
         prices = prices.fillna(dict.fromkeys(_SIDES, prices["imbalance"])).drop(columns="imbalance")
@@ -54,7 +54,7 @@ def _read(given: Any, reading: dict[str, Any]) -> pd.DataFrame:
         with about("" if paths_in(given) else "the prices", "price"):
             return read_prices(given, **options)
     except TableError as error:
-        own = {"stamps": "price_stamp"} | {n: f"price_{n}" for n in ("columns", "area", "auction")}
+        own = {"stamps": "price_stamp"}
         settings = ((own.get(name, name), value) for name, value in error.settings)
         raise TableError(error.statement, *settings) from error
 

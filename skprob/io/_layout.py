@@ -130,6 +130,8 @@ def _even_out(body: Rows, header: list[str]) -> None:
     width = len(header)
     check_size(n_cells=width * len(body))
     n_named = max((i + 1 for i, name in enumerate(header) if name), default=width)
+    if header[n_named - 1].startswith("BZN|"):  # ENTSO-E names the zone above no column.
+        n_named -= 1
     short = []
     for line, row in body.items():
         if len(row) == width:

@@ -208,7 +208,8 @@ def _check_codes(column: pd.Series, missing: Collection[str] | None) -> None:
             f"{code} in line {outward.idxmax()}, column {quote(column.name)}, may be a number "
             "or a code for a missing value."
         )
-        settings = [("missing", marks) for marks in ([*(missing or ()), code], [])]
+        own = [mark for mark in missing or () if mark.lower() not in MISSING_MARKS]
+        settings = [("missing", marks) for marks in ([*own, code], [])]
         if sign < 0 and missing is None:
             raise TableError(statement, *settings)
         warn(f"{statement} It was kept as a number.", *settings)

@@ -258,3 +258,22 @@ def test_amounts_with_a_currency_are_numbers(read, cells, numbers):
 def test_one_column_in_two_currencies_is_refused(read):
     with pytest.raises(TableError, match="in line 3, column 'price', is in another currency"):
         read("time,price\n2024-01-01,$5.0\n2024-01-02,€6.0\n")
+
+
+def test_the_older_export_has_no_cells_under_its_zone(tmp_path):
+    (path := tmp_path / "prices.csv").write_text(
+        '"MTU (CET/CEST)","Day-ahead Price [EUR/MWh]","Currency","BZN|DK1"\n'
+        '"01.02.2024 01:00 - 01.02.2024 02:00","1.5","EUR"\n'
+        '"01.02.2024 02:00 - 01.02.2024 03:00","2.5","EUR"\n'
+    )
+    assert read_prices(path, area="DK1")["day_ahead"].tolist() == [1.5, 2.5]
+    with pytest.raises(TableError, match="not of 'DK2'"):
+        read_prices(path, area="DK2")
+
+
+def test_the_second_auction_does_not_pass_for_the_first():
+    times = pd.date_range("2025-10-02", periods=4, freq="15min", tz="UTC")
+    table = pd.DataFrame({"Sequence": "Sequence 2", "Day-Ahead Preis": 7.0}, times)
+    with pytest.warns(UserWarning, match="auction=2"):
+        read_prices(table)
+    assert read_prices(table, auction=2)["day_ahead"].tolist() == [7.0] * 4

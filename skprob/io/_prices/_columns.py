@@ -49,7 +49,7 @@ def _words(name: str) -> str:
     name = re.sub(r"\[.*?\]|\(.*?\)", " ", _AREA.sub("", name))
     name = re.sub(r"(^|/ ?)-(?= ?[Ii]mb)|(?<=rice) ?- *$", " negative ", name)
     name = re.sub("(?<=[a-z])(?=[A-Z])", " ", name.replace("+", " positive ")).lower()
-    words = re.findall(r"[^\W_]+", re.sub("price|[mk] wh", " ", name))
+    words = re.findall(r"[^\W_]+", re.sub("price|preise?|[mk] wh", " ", name))
     return " ".join(word for word in words if word not in _NO_MEANING)
 
 

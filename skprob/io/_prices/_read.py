@@ -73,7 +73,8 @@ def read_prices(
     Warns
     -----
     TableWarning
-        If one of several files is empty or broken, and was left out.
+        If one of several files is empty or broken, and was left out; of a price like -999, which
+        is kept unless it is in `missing`; and if the coupled auction is not there.
 
     See Also
     --------
@@ -103,8 +104,11 @@ def read_prices(
         )
     if time := reading.pop("time", None):
         given["time"] = _listed(time)
+    if reading.get("missing") is None:  # Prices of -999 do occur, so they are named and kept.
+        reading["missing"] = ["nan"]
     quotes, is_zoned = _read_all(source, given, stamps == "end", reading | {"timezone": timezone})
 
+    _check_area(quotes, _listed(area))
     chosen = {}
     for price in PRICES:
         if len(own := quotes[quotes["price"] == price]):
@@ -170,6 +174,16 @@ def _read_all(
     return pd.concat(parts), zoned.pop()
 
 
+def _check_area(quotes: pd.DataFrame, wanted: list[str]) -> None:
+    areas = [name for name in quotes["area"].unique() if name]
+    if wanted and areas and not set(map(_area_key, areas)) & set(map(_area_key, wanted)):
+        raise TableError(
+            f"The prices are those of {listing(areas)}, and not of {listing(wanted)}. Fetch the "
+            "right ones, unless the area has two names.",
+            ("area", [*wanted, areas[0]]),
+        )
+
+
 def _of_area(quotes: pd.DataFrame, price: str, wanted: list[str]) -> pd.DataFrame:
     """An imbalance area may have another name than its bidding zone, so one alone is taken."""
     areas = [name for name in quotes["area"].unique() if name]
@@ -205,6 +219,12 @@ def _of_auction(quotes: pd.DataFrame, auction: int | None) -> pd.DataFrame:
         raise TableError(
             f"The day-ahead prices have no auction {auction!r}.",
             *(("auction", int(number)) for number in found),
+        )
+    if auction is None and found[0] != 1:
+        warn(
+            f"The day-ahead prices are those of auction {found[0]:g}, and not of the coupled one. "
+            "Do not join them to that one's.",
+            ("auction", int(found[0])),
         )
     return quotes[numbers == (found[0] if auction is None else auction)]
 

@@ -168,7 +168,8 @@ def name_faults(faults: dict[str, TableError], n_files: int) -> None:
     statements = {name: error.statement.rstrip(".") + "." for name, error in faults.items()}
     if _warnings.is_held():
         for name, statement in statements.items():
-            _warnings.warn(f"broken file: {name}", f"A file was left out. {statement}")
+            advice = " Fetch it again, or mend it." * bool(faults[name].settings)
+            _warnings.warn(f"broken file: {name}", f"A file was left out. {statement}{advice}")
     elif statements:
         shown, rest = list(statements.values())[:_MOST_SHOWN], list(statements)[_MOST_SHOWN:]
         message = f"{len(faults)} of {n_files} files were left out. {' '.join(shown)}"

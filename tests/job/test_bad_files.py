@@ -1,0 +1,48 @@
+"""A few bad cells in the morning's files do not stop the job."""
+
+import pandas as pd
+import pytest
+
+from skprob import ForecastWarning
+from skprob._data.table_sources import list_tables
+from skprob.datasets import make_wind_farms
+from skprob.job import Job
+
+
+@pytest.fixture(scope="module")
+def history():
+    X, y = make_wind_farms(n_days=64, capacity=50, return_X_y=True, random_state=0)
+    return X[["u100", "v100"]].assign(power=y).round(2)
+
+
+@pytest.fixture
+def job(history):
+    return Job("power", capacity=50).fit(history[:-48])
+
+
+def test_a_meter_that_ends_within_a_time_is_learned_up_to_there(job, history, tmp_path):
+    text = history[-48:].to_csv()
+    (path := tmp_path / "meter.csv").write_text(text[: text.rindex("\n", 0, -1) + 9])
+    with pytest.warns(ForecastWarning, match="middle of a row"):
+        job.update(path)
+    assert job.notes_["code"].tolist() == ["broken_file"]
+    assert job.model_.learned_until_ == history.index[-2]
+
+
+def test_a_price_of_minus_999_is_kept_and_the_advice_can_be_followed(job, history):
+    prices = pd.DataFrame({"day_ahead": 50.0, "imbalance": 60.0}, history.index)
+    prices.iloc[5, 1] = -999
+    with pytest.warns(ForecastWarning, match=r"kept as a number.*price_missing=\[\]"):
+        job.update(None, prices=prices[:-48])
+    job.update(None, prices=prices[-48:])
+    assert job.notes_.empty
+    assert Job("power", capacity=50, price_missing=[]).fit(history, prices=prices).notes_.empty
+
+
+@pytest.mark.parametrize(
+    "names", [["m_9.csv", "m_10.csv"], ["2024013006.csv", "20240131.csv"], ["m.csv", "m_2.csv"]]
+)
+def test_files_come_in_the_order_in_which_people_count(tmp_path, names):
+    for name in names:
+        (tmp_path / name).touch()
+    assert [file.name for file in list_tables(tmp_path, "power")] == names
