@@ -82,6 +82,8 @@ def peak(model: Any, X: pd.DataFrame, y: pd.Series) -> float:
 
 def peaks(n_days: int) -> dict[str, float]:
     farm = make_wind_farms(n_days=n_days, n_weather_models=3, last_power=True, random_state=0)
+    for table in (farm.X, farm.y, farm.power_forecast):  # No stamp from the future is learned.
+        table.index -= pd.Timedelta(days=n_days)
     weather = WindFeatures().fit_transform(farm.X[farm.weather_models["nwp1"]])
     cases = {name: (model, weather) for name, model in ON_WEATHER.items()}
     cases["Persistence"] = Persistence(lead_time="lead_hours", bounds=BOUNDS), farm.X.fillna(0)
