@@ -12,14 +12,8 @@ from skprob._data.validation import check_choice, check_non_negative
 from skprob._runtime.pickling import VersionedPickle
 
 _PRICE_READING = (
-    "columns",
-    "timezone",
-    "stamp",
-    "auction",
-    "area",
-    "date_order",
-    "decimal",
-    "missing",
+    *("columns", "timezone", "stamp", "auction", "area", "date_order", "decimal"),
+    *("missing", "encoding", "separator", "sheet", "member", "repeated_hour"),
 )
 
 

@@ -1,5 +1,6 @@
 """The prices that a job has learned, and the bids that it makes with those it may know."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from skprob.io import read_prices
 
 # Some operators settle a month's imbalance only in the month after the next.
 _STALE = pd.Timedelta(days=90)
+_NO_DATA = re.compile("is empty|is HTML|is not text|no rows|cut short")
 _SIDES = ["shortfall", "surplus"]
 
 
@@ -29,7 +31,13 @@ def learn_prices(given: Any, settings: Settings) -> pd.DataFrame | None:
         return settings.prices
     check_stamps_known(settings)
     reading = settings.market.price_reading
-    new = _read(given, reading)
+    try:
+        new = _read(given, reading)
+    except TableError as error:
+        if settings.prices is None or not _is_broken_download(error, given):
+            raise
+        warn("broken file: prices", f"The job keeps the prices that it has. {error}")
+        return settings.prices
     if new.index.tz is None and (guess := settings.meter_reading.get("timezone")):
         tell(f"The prices state no zone, and are taken to be in the meter's, {guess}.")
         new = _read(given, reading | {"timezone": guess})
@@ -38,12 +46,22 @@ def learn_prices(given: Any, settings: Settings) -> pd.DataFrame | None:
     if new.index.tz is not None and not settings.zone:
         raise TableError("The prices state a time zone, and the meter none.", ("timezone", "ZONE"))
     tell(f"Read the prices of {count(len(new), 'period')}, {period(new.index)}.")
-    prices = new if settings.prices is None else read_prices([settings.prices, new], missing=[])
+    prices = new if settings.prices is None else _joined(settings.prices, new)
     prices = prices.tz_convert(settings.zone) if settings.zone else prices
     if "imbalance" in prices and set(_SIDES) <= set(prices):  # a market may change its rules
         prices = prices.fillna(dict.fromkeys(_SIDES, prices["imbalance"])).drop(columns="imbalance")
     bidder_for(prices, settings).fit(prices)  # which checks them
     return settings.prices if prices.equals(settings.prices) else prices
+
+
+def _is_broken_download(error: TableError, given: Any) -> bool:
+    """Such a file must not keep the morning's measurements from being learned."""
+    return bool(paths_in(given) and not error.settings and _NO_DATA.search(error.statement))
+
+
+def _joined(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
+    """Both were checked when they were read, but not against each other."""
+    return read_prices([old, new], missing=[], with_currency=True)
 
 
 def _read(given: Any, reading: dict[str, Any]) -> pd.DataFrame:
@@ -52,7 +70,7 @@ def _read(given: Any, reading: dict[str, Any]) -> pd.DataFrame:
     options["columns"] = dict(options.get("columns", ()))
     try:
         with about("" if paths_in(given) else "the prices", "price"):
-            return read_prices(given, **options)
+            return read_prices(given, with_currency=True, **options)
     except TableError as error:
         own = {"stamps": "price_stamp"}
         settings = ((own.get(name, name), value) for name, value in error.settings)

@@ -12,6 +12,9 @@ from skprob._data.winds import parse_name
 from skprob.preprocessing._runs import Runs
 from skprob.preprocessing._timeline import listed
 
+# No weather model gives a wind of exactly zero for so many steps.
+_FEWEST_PADDED = 6
+
 
 class Archive:
     """The runs of all weather models and places."""
@@ -77,6 +80,7 @@ class Archive:
         filled = ~np.isnan(self.values).all(axis=1)
         for code, name in enumerate(self.model_names):
             rows = self.order[(filled & (self.model_codes == code))[self.order]]
+            rows = rows[~self._is_padding(rows)]
             if not len(rows):
                 yield str(name), self.names, None
                 continue
@@ -87,6 +91,22 @@ class Archive:
             kinds = self.circular[has], self.is_wind[has]
             values = values if has.all() else values[:, has]
             yield str(name), self.names[has], Runs(*keys, values, *kinds, max_gap)
+
+    def _is_padding(self, rows: NDArray) -> NDArray:
+        """Whether each of the ordered `rows` is among zeros that fill a run up to its end."""
+        has_zero, has_wind = np.zeros((2, len(rows)), dtype=bool)
+        for variable in np.flatnonzero(self.is_wind & ~self.circular):
+            wind = self.values[rows, variable]
+            has_zero |= wind == 0
+            has_wind |= np.abs(wind) > 0
+        is_calm = has_zero & ~has_wind
+        if not _FEWEST_PADDED <= is_calm.sum() < len(rows) / 2:
+            return np.zeros(len(rows), dtype=bool)
+        is_last = np.diff(self.group[rows], append=-1) != 0
+        is_last |= np.diff(self.seconds[rows], append=np.nan) != 0
+        stretch = np.cumsum(~is_calm | np.roll(is_last | ~is_calm, 1))
+        is_long = np.bincount(stretch)[stretch] >= _FEWEST_PADDED
+        return is_calm & is_long & np.isin(stretch, stretch[is_last])
 
     def issue_time(self, seconds: float) -> pd.Timestamp:
         """An issue time as the table gave it."""

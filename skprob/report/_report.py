@@ -134,7 +134,7 @@ class Report:
         if prices is not None:
             for_prices = own.market.price_reading | for_prices
         elif self._made and self._made[0].climatology:
-            prices = own.prices
+            prices, for_prices = own.prices, {"missing": []}  # checked when the job read them
         if bids is not None and prices is None:
             raise ValueError("bids= needs the prices to settle them at. Pass prices=.")
         check_choice(forecast_stamp, "forecast_stamp", [None, *STAMPS])

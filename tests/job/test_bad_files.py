@@ -1,5 +1,7 @@
 """A few bad cells in the morning's files do not stop the job."""
 
+import warnings
+
 import pandas as pd
 import pytest
 
@@ -7,6 +9,8 @@ from skprob import ForecastWarning
 from skprob._data.table_sources import list_tables
 from skprob.datasets import make_wind_farms
 from skprob.job import Job
+from skprob.preprocessing import align_runs
+from skprob.report import Report
 
 
 @pytest.fixture(scope="module")
@@ -46,3 +50,32 @@ def test_files_come_in_the_order_in_which_people_count(tmp_path, names):
     for name in names:
         (tmp_path / name).touch()
     assert [file.name for file in list_tables(tmp_path, "power")] == names
+
+
+def test_later_prices_may_be_broken_but_not_in_another_currency(job, history, tmp_path):
+    def prices(sign):
+        return pd.DataFrame({"day_ahead": f"{sign}50", "imbalance": f"{sign}60"}, history.index)
+
+    job.update(None, prices=prices("€")[:-48]).save(model := tmp_path / "farm.skprob")
+    job = Job.load(model)
+    with pytest.raises(ValueError, match="several currencies"):
+        job.update(None, prices=prices("£")[-48:])
+    (page := tmp_path / "prices.csv").write_text("<html>503</html>\n")
+    with pytest.warns(ForecastWarning, match="keeps the prices"):
+        job.update(history[-48:-24], prices=page)
+    assert job.model_.learned_until_ == history.index[-25]
+    job.update(None, prices=prices("EUR ")[-48:])
+    forecast = job.predict(history, horizon="6h", now=history.index[-20])
+    assert Report(forecast, history, prices=prices("€")).money["unsettled"].eq(0).all()
+
+
+@pytest.mark.parametrize(("zeros", "n_older"), [(slice(36, None), 12), (slice(30, 40), 0)])
+def test_a_run_that_is_filled_up_with_zeros_is_a_partial_one(history, zeros, n_older):
+    wind = history[["u100", "v100"]][23:]
+    runs = [wind[24 * day :][:73] + day for day in range(5)]
+    runs[-1].iloc[zeros] = 0
+    table = pd.concat(run.assign(issue_time=run.index[0]) for run in runs).reset_index()
+    with warnings.catch_warnings(record=True, action="always") as said:
+        aligned = align_runs(table, runs[-1].index[24:48], cutoff="09:20", delay="5h")
+    assert (aligned["lead_hours"] >= 48).sum() == n_older
+    assert any("lacks values" in str(each.message) for each in said) == bool(n_older)

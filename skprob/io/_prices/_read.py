@@ -28,6 +28,7 @@ def read_prices(
     stamps: Literal["start", "end"] = "start",
     auction: int | None = None,
     area: str | Sequence[str] | None = None,
+    with_currency: bool = False,
     **reading: Any,
 ) -> pd.DataFrame:
     """Read day-ahead and imbalance prices into the table that a bidder takes.
@@ -53,6 +54,9 @@ def read_prices(
         auction at noon; 2 is EXAA's at 10:15. A gap in one is never filled from the other.
     area : str or list of str, optional
         The bidding zone or imbalance area, such as ``"DK1"``, where the tables hold several.
+    with_currency : bool, default=False
+        Add the column ``currency``, if the tables state one. The result then cannot be joined
+        to prices in another.
     **reading
         Options of :func:`read_table`, such as `date_order` and `decimal`.
 
@@ -122,6 +126,8 @@ def read_prices(
         )
     step = int(np.gcd.reduce((known if len(known) else quotes)["length"].unique()))
     table = _side_by_side({price: _on_step(own, price, step) for price, own in chosen.items()})
+    if with_currency and any(currencies):
+        table["currency"] = max(sorted(currencies), key=len)
     if is_zoned:
         table = table.tz_localize("UTC")
         if "published" in table:
