@@ -24,6 +24,7 @@ from skprob.io import read_table
 
 _MINUTE = pd.Timedelta("1min")
 _MOST_MARKS = 5
+_NO_TIME = re.compile(r"[Ll]ine (\d+)(?: has no time|, column .*, is not a time)")
 # What a file must have for these options to matter, and their choices.
 _HABITS = {
     "date_order": (rb"\b\d\d?[-./]\d\d?[-./](\d\d){1,2}\b", ("dmy", "mdy", "ymd")),
@@ -97,11 +98,11 @@ def read_source(
 ) -> pd.DataFrame:
     """A table on its times. It never advises to ignore the `target`; `habits` settle its doubts.
 
-    If nobody is there to be asked, a few cells that hold no number are named and left out.
+    If nobody is there to be asked, a few cells without a number or a time are named and left out.
     """
     with about(name, twin):
         try:
-            read = _without_marks if is_unattended else _read_by_habit
+            read = _without_bad_rows if is_unattended else _read_by_habit
             table = _whole_rows(source, partial(read, reading=reading, habits=habits or {}))
         except TableError as error:
             error.settings = tuple(
@@ -146,6 +147,41 @@ def _warning_if_read(read: Callable[[Source], pd.DataFrame], source: Source) -> 
     for each in caught:
         warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
     return table
+
+
+def _without_bad_rows(
+    source: Source, reading: dict[str, Any], habits: dict[str, str]
+) -> pd.DataFrame:
+    """Leave out a few rows that have no time."""
+    faults: list[TableError] = []
+    with tempfile.TemporaryDirectory() as folder:
+        while True:
+            try:
+                table = _without_marks(source, reading, habits)
+                break
+            except TableError as error:
+                faults.append(error)
+                found = _NO_TIME.search(error.statement)
+                rest = _without_line(source, int(found[1]), Path(folder)) if found else None
+                if rest is None or len(faults) > _MOST_MARKS:
+                    raise (faults[0] if found else error) from None
+                source = rest
+    if faults:
+        left_out = f"Left out {count(len(faults), 'row')} with no time. {faults[0].statement}"
+        warnings.warn(TableWarning(left_out), stacklevel=1)
+    return table
+
+
+def _without_line(source: Source, line: int, folder: Path) -> Source | None:
+    """None for a file that is not plain text. A frame's first row is the line under its header."""
+    if isinstance(source, pd.DataFrame):
+        return source.iloc[[row for row in range(len(source)) if row != line - 2]]
+    lines = (content := source.read_bytes()).splitlines()
+    if b"\0" in content or line > len(lines):
+        return None
+    lines[line - 1] = b""
+    (copy := folder / source.name).write_bytes(b"\n".join(lines) + b"\n")
+    return copy
 
 
 def _without_marks(source: Source, reading: dict[str, Any], habits: dict[str, str]) -> pd.DataFrame:

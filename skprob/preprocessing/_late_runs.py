@@ -97,11 +97,12 @@ class Request:
             issued = np.unique(runs.issued[choice.newest[rows]])
             others = f", like {count(len(issued) - 1, 'run')} before it," * (len(issued) > 1)
             n_empty = np.sum(choice.run[rows] < 0)
+            older = " for an older run" * bool(n_empty < rows.sum())
             of, last = f" of {model}" * bool(model), self.archive.issue_time(issued[-1])
             warn(
                 f"{cause}: {model}" if model else cause,
-                f"The run{of} issued at {last}{others} {fault}. It was passed over for an older "
-                f"run in {count(rows.sum(), 'row')}, from {times[rows].min()} to "
+                f"The run{of} issued at {last}{others} {fault}. It was passed over{older} "
+                f"in {count(rows.sum(), 'row')}, from {times[rows].min()} to "
                 f"{times[rows].max()}."
                 + f" No other run covers {n_empty} of them." * bool(n_empty)
                 + " Fetch that run again.",

@@ -7,6 +7,7 @@ import pytest
 
 from skprob import ForecastWarning
 from skprob._data.table_sources import list_tables
+from skprob._desk.files import read_source
 from skprob.datasets import make_wind_farms
 from skprob.job import Job
 from skprob.preprocessing import align_runs
@@ -27,9 +28,9 @@ def job(history):
 def test_a_meter_that_ends_within_a_time_is_learned_up_to_there(job, history, tmp_path):
     text = history[-48:].to_csv()
     (path := tmp_path / "meter.csv").write_text(text[: text.rindex("\n", 0, -1) + 9])
-    with pytest.warns(ForecastWarning, match="middle of a row"):
+    with pytest.warns(ForecastWarning, match="middle of a row|1 row with no time"):
         job.update(path)
-    assert job.notes_["code"].tolist() == ["broken_file"]
+    assert len(job.notes_) == 1
     assert job.model_.learned_until_ == history.index[-2]
 
 
@@ -79,3 +80,16 @@ def test_a_run_that_is_filled_up_with_zeros_is_a_partial_one(history, zeros, n_o
         aligned = align_runs(table, runs[-1].index[24:48], cutoff="09:20", delay="5h")
     assert (aligned["lead_hours"] >= 48).sum() == n_older
     assert any("lacks values" in str(each.message) for each in said) == bool(n_older)
+
+
+@pytest.mark.parametrize("is_file", [True, False])
+def test_a_few_cells_with_no_time_or_number_cost_only_their_rows(history, tmp_path, is_file):
+    meter = history[:48].reset_index().astype(str)
+    meter.loc[[3, 9], "time"] = "", "20#3-01"
+    meter.loc[[20, 30], "power"] = "ERR", "offline"
+    meter.to_csv(path := tmp_path / "meter.csv", index=False)
+    with pytest.warns(ForecastWarning) as said:
+        table = read_source(path if is_file else meter, "meter", {}, is_unattended=True)
+    expected = history["power"][:48].drop(history.index[[3, 9, 20, 30]])
+    assert table["power"].dropna().to_dict() == expected.to_dict()
+    assert len(said) == 2
