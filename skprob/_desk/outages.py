@@ -114,14 +114,14 @@ class Outages:
             return self.table
         labels = [name for name in self.table if fold(name) in (fold(self.settings.site), "site")]
         if not labels and (unit := self.columns.get("unit")):
-            is_farm = matched(self.table[unit], self.settings.farms).notna()
+            is_farm = matched(self.table[unit], self.settings.all_farms).notna()
             labels = [unit] * bool(is_farm.any())
         if not labels:
             raise ValueError(
                 f"{self.name} needs a column {quote(self.settings.site)} that names the farm of "
                 f"each message. Its columns are {listing(self.table)}."
             )
-        farms = matched(self.table[labels[0]], self.settings.farms)
+        farms = matched(self.table[labels[0]], self.settings.all_farms)
         if len(unknown := self.table[labels[0]][farms.isna()].dropna().unique()):
             warn(
                 f"unknown farm: {self.name}",

@@ -80,11 +80,13 @@ class Schedule:
         """The value for each farm at the time in its index; NaN where the schedule has none."""
         if (self.table[column] < 0).any():
             raise ValueError(f"{self.name}: {quote(column)} must not be below 0.")
-        values = np.full(len(farms), np.nan)
+        values, named = np.full(len(farms), np.nan), None
+        if self.site is not None and self.settings.site:
+            named = matched(self.table[self.site], self.settings.all_farms).to_numpy()
         for farm in farms.unique():
             rows = self.table
-            if self.site is not None and farm:
-                rows = rows[matched(rows[self.site], [farm]).notna().to_numpy()]
+            if named is not None:
+                rows = rows[named == farm]
             elif self.site is not None and rows[self.site].nunique() > 1:
                 raise ValueError(
                     f"{self.name} has several values of {quote(self.site)}. Keep one farm's."
@@ -92,16 +94,12 @@ class Schedule:
             own = (farms == farm).to_numpy()
             look_up = self._within if self.end else self._held
             values[own] = look_up(rows, column, farms.index[own]) if len(rows) else np.nan
-        if self.site is not None and self.settings.site:
-            unknown = self.table[self.site][
-                matched(self.table[self.site], self.settings.farms).isna()
-            ]
-            if len(unknown):
-                warn(
-                    f"unknown farm: {self.name}",
-                    f"{self.name}: {count(len(unknown), 'row')} of {listing(unknown.unique())} "
-                    "are for no farm of this model, and were not used.",
-                )
+        if named is not None and len(unknown := self.table[self.site][pd.isna(named)]):
+            warn(
+                f"unknown farm: {self.name}",
+                f"{self.name}: {count(len(unknown), 'row')} of {listing(unknown.unique())} "
+                "are for no farm of this model, and were not used.",
+            )
         return values
 
     def _within(self, rows: pd.DataFrame, column: str, times: pd.DatetimeIndex) -> np.ndarray:

@@ -114,7 +114,7 @@ class Settings(VersionedPickle):
             for name, facts in vars(self).items()
             if name in _BY_FARM or (name == "sites" and self.site)
         }
-        others = [farm for farm in (*self.farms, *self.other_farms) if farm not in own]
+        others = [farm for farm in self.all_farms if farm not in own]
         return replace(self, farms=sorted(own), other_farms=others, prices=None, **by_farm)
 
     def take_in(self, group: Self, *, with_all_found: bool = False) -> None:
@@ -124,6 +124,9 @@ class Settings(VersionedPickle):
                 getattr(self, name).update(value)
             elif with_all_found and name not in ("farms", "other_farms", "sites", "prices"):
                 setattr(self, name, value)
+        if isinstance(self.capacity, dict) and "installed" in self.capacity:
+            found = group.capacity["installed"] | self.capacity["installed"]  # type: ignore[index]
+            self.capacity["installed"].update(found)
 
     def for_other_files(
         self, target: str | None = None, site: str | None = None, where: Any = None, **reading: Any
@@ -144,6 +147,11 @@ class Settings(VersionedPickle):
             meter_reading=self.meter_reading | for_meter,
             weather_reading=self.weather_reading | for_weather,
         )
+
+    @property
+    def all_farms(self) -> list[str]:
+        """The names that are no misspelling in a file."""
+        return [*self.farms, *self.other_farms]
 
     @property
     def places(self) -> pd.DataFrame | None:
