@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from skprob._data.containers import as_pandas
-from skprob._data.names import fold
+from skprob._data.names import find_column, fold
 from skprob._data.validation import clip_to_bounds
 from skprob._desk.doubts import extent
 from skprob._desk.files import (
@@ -26,7 +27,7 @@ from skprob._desk.labels import column_of, is_numeric, label, matched, select
 from skprob._desk.metering import in_one_step, on_starts, stamp_of
 from skprob._desk.notes import tell, telling
 from skprob._desk.settings import Settings
-from skprob._runtime.problems import count, describe, quote
+from skprob._runtime.problems import count, describe, listing, quote
 from skprob._runtime.warnings import warn
 from skprob.io import TableError
 
@@ -35,7 +36,7 @@ FEWEST_ROWS = 10
 _RECENT_STAMPS, _STEADY_STAMPS = 200, 16
 _FEWEST_TO_RISE = 100
 _MOST_NAMED = 8
-_MOST_CORRECTED = 0.2
+_MOST_CORRECTED = _MOST_NAMELESS = 0.2
 _STATUS = re.compile("status|quality|version|revision|run|valid|final")
 
 
@@ -128,7 +129,14 @@ def _read_one(source: Source, settings: Settings, is_first: bool) -> Meter:
     name = name_of([source], "the meter")
     labels = [name for name, _ in settings.where] + ([settings.site] if settings.site else [])
     reading = settings.meter_reading | {"text_columns": settings.ignore + labels}
-    table = read_source(source, name, reading, target=settings.target, habits=settings.meter_habits)
+    read = partial(read_source, source, name, target=settings.target, habits=settings.meter_habits)
+    try:
+        table = read(reading)
+    except TableError:
+        if not (settings.site and (words := _words_for_power(read, reading, name, settings))):
+            raise
+        reading["missing"] = [*np.ravel(np.array(reading.get("missing", []), object)), *words]
+        table = read(reading)
     if is_first and isinstance(source, Path):
         settings.meter_habits = habits_of(source, reading, table)
     table = select(name, table, settings.where)
@@ -138,6 +146,7 @@ def _read_one(source: Source, settings: Settings, is_first: bool) -> Meter:
         )
     if settings.zone:
         table = table.tz_convert(settings.zone)
+    table = _with_a_farm(name, table, settings.site) if settings.site else table
     power = as_power(table[column_of(name, table, settings.target, "target")])
     farms = _farms(name, table, settings.site) if settings.site else pd.Series("", table.index)
     if n_empty := power.isna().sum():
@@ -146,6 +155,37 @@ def _read_one(source: Source, settings: Settings, is_first: bool) -> Meter:
     _refuse_mixed_series(meter, is_first)
     stamp = stamp_of(source, table, reading, settings, is_first)
     return Meter(name, *on_starts(meter.table, meter.power, meter.farms, stamp, settings))
+
+
+def _words_for_power(read: Any, reading: dict[str, Any], name: str, settings: Settings) -> Any:
+    """The words that some farms have in place of numbers, which must not stop the others."""
+    try:
+        table = read(reading | {"text_columns": [*reading["text_columns"], settings.target]})
+        cells, farms = (table[find_column(n, table)] for n in (settings.target, settings.site))
+    except ValueError:
+        return []
+    is_word = (cells.notna() & ~cells.astype(str).str.contains(r"\d")).to_numpy()
+    for farm, words in cells[is_word].groupby(farms[is_word].map(label).to_numpy()):
+        warn(
+            f"not a number: {farm}",
+            f"{name}: left out {count(len(words), 'row')} of {quote(farm)} with "
+            f"{listing(words.unique())} in place of a number. Send them again once corrected, or "
+            "name the word in missing=.",
+        )
+    return cells[is_word].unique().tolist()
+
+
+def _with_a_farm(name: str, table: pd.DataFrame, site: str) -> pd.DataFrame:
+    """The table less a few rows that name no farm. Many are a fault of its layout."""
+    is_empty = table[[each for each in table if fold(each) == fold(site)]].isna().any(axis=1)
+    if not 0 < is_empty.mean() <= _MOST_NAMELESS:
+        return table
+    warn(
+        f"unknown farm: {name}",
+        f"{name}: left out {count(is_empty.sum(), 'row')} in which {quote(site)} is empty, "
+        f"{period(table.index[is_empty])}. Name the farm in every row.",
+    )
+    return table[~is_empty.to_numpy()]
 
 
 def _keys(meter: Meter) -> pd.DataFrame:
