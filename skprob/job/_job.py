@@ -428,6 +428,7 @@ class Job(VersionedPickle):
         settings = self._unfitted(prices)
         with self._step() as (held, place):
             history = first_meter(meter, settings, self.until)
+            _roster.leave_out_retired(settings)
             settings.prices = learn_prices(prices, settings)
             model, made = _one_step.fit_predict(
                 history, weather, archive, settings, place, (day, horizon, now)
@@ -579,7 +580,7 @@ def _later_inputs(
     if weather is None and not settings.is_joined:
         raise ValueError("The model needs the runs for these measurements: pass weather='RUNS'.")
     # A retired farm's rows are no misspelling.
-    known = replace(settings, farms=[*settings.farms, *settings.retired], prices=None)
+    known = replace(settings, farms=settings.all_farms, prices=None)
     meters = read_meters(meter, known, partial(later_meter, until=until, now=now), place)
     return Inputs(settings, meters, Archive(weather), place)
 

@@ -7,7 +7,7 @@ from skprob._desk.prices import market_facts
 from skprob._desk.settings import Amount, Settings
 from skprob._runtime.problems import count, listing, quote
 from skprob.io import model_fingerprint, read_model_file, write_model_file
-from skprob.job._fleet._alone import farms_table
+from skprob.job._fleet._alone import farms_table, guess_fits
 
 
 def save(path: Path, settings: Settings, model: Any) -> None:
@@ -22,7 +22,9 @@ def load(path: Path, workdir: Any) -> tuple[Settings, Any]:
         raise ValueError(f"{path} holds an estimator, not a job. Open it with io.load_model.")
     if unknown := content["job"].keys() - vars(Settings("")).keys():
         raise ValueError(f"{path} has the settings {listing(unknown)}. Upgrade skprob.")
-    return Settings(**content["job"]), content["model"]
+    settings = Settings(**content["job"])
+    settings.fits = settings.fits or guess_fits(settings)
+    return settings, content["model"]
 
 
 def fingerprint(settings: Settings, model: Any) -> bytes:

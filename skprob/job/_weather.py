@@ -86,7 +86,7 @@ def fetch_runs(source: Any, feed: str, settings: Settings, window: Window) -> Fe
 
 def store_runs(source: Any, feed: str, settings: Settings, folder: Path) -> Path:
     """Put a source into a new store in the folder."""
-    store = Path(tempfile.mkdtemp(dir=folder))
+    store = Path(tempfile.mkdtemp(prefix="copy-of-weather-", dir=folder))
     tell(f"{_name_of(source, feed)}: taking the farms' points, as a store would keep them ...")
     with in_job_terms(feed=feed), about("", "weather"):
         store_weather(source, store, **_options(source, settings))

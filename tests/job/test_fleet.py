@@ -13,7 +13,7 @@ from pandas.testing import assert_frame_equal
 from skprob import ForecastWarning, QuantileGBT
 from skprob.io import store_weather
 from skprob.job import Job
-from skprob.job._fleet import _meters
+from skprob.job._fleet import _growing, _meters
 from skprob.metrics import coverage
 from tests.cli.farms import run_line
 from tests.job.fleets import DAY, QUICK, UNTIL, days, make_job, make_small, of, simulate
@@ -232,3 +232,69 @@ def test_the_commands_add_and_retire(fitted, tmp_path, monkeypatch):
     run_line("retire m farm2 FARM3")
     assert set(Job.load("m").farms_.index) == set(SITES.index) - {"farm2", "farm3"} | {"lake"}
     assert "no farm 'farm33'" in run_line("retire m farm33", 1).err
+
+
+def test_words_and_nameless_rows_of_one_farm_stop_no_other(job, morning):
+    bad = alone(job)[0]
+    news = NEWS.assign(power=NEWS["power"].astype(object).mask(NEWS["site"] == bad, "offline"))
+    news = pd.concat([news, NEWS[:1].assign(site=None)])
+    with pytest.warns(ForecastWarning, match=f"48 rows of '{bad}' with 'offline'"):
+        job.update(news, RUNS)
+    assert codes(job.notes_) == {("not_a_number", bad), ("unknown_farm", "the meter")}
+    others = sorted(set(SITES.index) - {bad})
+    assert_frame_equal(of(job.predict(RUNS, day=DAY).to_frame(), *others), of(morning, *others))
+
+
+def test_a_farm_that_lacks_the_newest_run_is_named(job):
+    with pytest.warns(ForecastWarning, match="'farm3' has no weather for 24 periods"):
+        forecast = job.predict(RUNS[(RUNS["site"] != "farm3") | (RUNS["time"] < DAY)], day=DAY)
+    assert codes(forecast.notes) == {("missing_run", ""), ("no_weather", "farm3")}
+
+
+def test_a_schedule_may_have_other_groups_and_retired_farms(job):
+    limits = pd.DataFrame({"time": "2023-01-01", "site": SITES.index, "limit": np.arange(10) / 10})
+    table = job.retire_farms("farm2").predict(RUNS, day=DAY, limit=limits).to_frame([0.99])
+    expected = limits.set_index("site")["limit"].drop("farm2")
+    np.testing.assert_allclose(table.groupby("site")[0.99].max()[expected.index], expected)
+
+
+def test_a_damaged_group_is_an_error_and_no_stand_in(job, tmp_path):
+    job.save(path := tmp_path / "fleet.skprob")
+    content = bytearray(path.read_bytes())
+    content[content.index(b"groups/") + 100] ^= 1
+    path.write_bytes(content)
+    with pytest.raises(OSError, match="damaged"):
+        Job.load(path).predict(RUNS, day=DAY)
+
+
+def test_a_farm_that_was_retired_before_a_fit_counts_once_when_it_is_back(job):
+    gone = job.model_.groups[0].farms[0]
+    job.retire_farms(gone).fit(METER, RUNS, until=UNTIL).add_farms(farms=gone)
+    assert sorted(farm for group in job.model_.groups for farm in group.farms) == sorted(
+        SITES.index
+    )
+
+
+@pytest.mark.parametrize("first", ["2023-01-01", "2023-02-07"])
+def test_a_borrower_in_the_wrong_unit_is_named(job, first, monkeypatch):
+    monkeypatch.setattr(_growing, "OWN_HISTORY", pd.Timedelta("150D"))
+    meter, runs = (of(table, "farm1").assign(site="new") for table in (METER, RUNS))
+    meter = days(meter, first, UNTIL).eval("power = power / 1000")
+    with pytest.warns(ForecastWarning, match="unit"):
+        job.add_farms(meter, runs, sites=SITES.loc[["farm1"]].rename(index={"farm1": "new"}))
+    assert ("low_output", "new") in codes(job.notes_)
+
+
+def test_without_capacities_another_size_unit_or_step_is_named():
+    meter = of(METER, "farm1", "farm2")
+    meter = meter.assign(power=meter["power"] / meter["site"].map(SITES["capacity"]))
+    job = make_job(None).fit(meter, RUNS, until="2023-01-25")
+    before = job.predict(RUNS, day=DAY).to_frame()
+    wrong = meter.assign(power=meter["power"].mask(meter["site"] == "farm2", meter["power"] * 1000))
+    with pytest.warns(ForecastWarning, match="'farm2' keeps its old model"):
+        job.refit(wrong, RUNS, farms="farm2", until=UNTIL)
+    assert_frame_equal(job.predict(RUNS, day=DAY).to_frame(), before)
+    with pytest.warns(ForecastWarning, match="'farm3' must borrow"):
+        job.add_farms(farms="farm3")
+    with pytest.warns(ForecastWarning, match="'farm4' are 120 minutes apart"):
+        job.add_farms(of(METER, "farm4")[:400:2], RUNS)

@@ -11,7 +11,7 @@ from skprob._desk.meter import Meter
 from skprob._desk.notes import in_job_terms, tell
 from skprob._desk.settings import Settings
 from skprob._runtime.problems import count, listing
-from skprob._runtime.warnings import held_warnings, of_farm, pass_on_each
+from skprob._runtime.warnings import held_warnings, of_farm, pass_on, pass_on_each
 from skprob.job._fleet._archive import later_feeds
 from skprob.job._fleet._groups import Inputs, Work, change, failing, sparing, warn_of_failure
 from skprob.job._history import Rows, first_rows
@@ -24,6 +24,7 @@ OWN_HISTORY = pd.Timedelta("150D")
 # A refit is due when the history has grown by half, within these limits.
 _SOONEST, _LATEST = pd.Timedelta("30D"), pd.Timedelta("180D")
 _SHORTEST_TRIAL, _LONGEST_TRIAL = pd.Timedelta("3D"), pd.Timedelta("28D")
+_OTHER_UNIT = 5
 _NOT_REFITTED = "keeps its old model, since it could not be fitted anew"
 _OUTCOMES = {
     "replaced": "The new model is no worse on recent days, and takes over",
@@ -50,7 +51,7 @@ def note_borrower(settings: Settings, farm: str, since: pd.Timestamp) -> None:
 def farms_table(settings: Settings, learned_until: pd.Timestamp) -> pd.DataFrame:
     """The ``farms_`` of a job."""
     columns = ["fitted_until", "refit_due", "last_refit", "old_loss", "new_loss"]
-    rows = [_fit_of(settings, farm) for farm in settings.farms]
+    rows = [settings.fits[farm] for farm in settings.farms]
     table = pd.DataFrame(rows, pd.Index(settings.farms, name="site")).reindex(columns=columns)
     for name in columns[:2]:
         table[name] = pd.to_datetime(table[name], format="ISO8601", utc=True).dt.tz_convert(
@@ -60,13 +61,12 @@ def farms_table(settings: Settings, learned_until: pd.Timestamp) -> pd.DataFrame
     return table
 
 
-def _fit_of(settings: Settings, farm: str) -> dict[str, Any]:
-    if farm in settings.fits:
-        return settings.fits[farm]
-    # The first model files do not say when their history ended, but how many rows it had.
+def guess_fits(settings: Settings) -> dict[str, dict[str, Any]]:
+    """The first model files do not say when their history ended, but how many rows it had."""
     first = settings.in_zone(settings.learned_from)
     last = first + settings.n_fitted // len(settings.peaks or [""]) * settings.step
-    return {"fitted_until": last.isoformat(), "refit_due": (last + _LATEST).isoformat()}
+    fit = {"fitted_until": last.isoformat(), "refit_due": (last + _LATEST).isoformat()}
+    return {farm: dict(fit) for farm in settings.farms}
 
 
 def history_of(meter: Meter, feeds: Feeds, settings: Settings, loss: str = "") -> Rows | None:
@@ -74,8 +74,9 @@ def history_of(meter: Meter, feeds: Feeds, settings: Settings, loss: str = "") -
 
     def read(farms: list[str]) -> Rows:
         own = settings.of_farms(farms)
-        with in_job_terms({"farm sizes"}):
+        with held_warnings() as held:
             X, y = first_rows(meter.of(farms), feeds, own, {})
+        pass_on({cause: text for cause, text in held.items() if cause != "farm sizes"})
         if loss:
             settings.take_in(own)
         keys = ["issue_time", "lead_hours"] * settings.has_runs
@@ -120,19 +121,31 @@ def _refit_group(farms: list[str], work: Work) -> bool:
         warn_of_failure(farm, "The meter has no measurement of it.", _NOT_REFITTED)
     if meter is None or not measured:
         return False
-    meter, said = meter.of(measured), []
+    meter, said, peaks = meter.of(measured), [], dict(settings.peaks)
     feeds = later_feeds(weather, meter, settings.of_farms(measured))
     for farm, X, y in by_farm(history_of(meter, feeds, settings, _NOT_REFITTED)):
         with failing([farm], _NOT_REFITTED, settings), held_warnings() as held, in_job_terms():
+            _check_unit(farm, peaks.get(farm), settings)
             _try_anew(model, farm, X, y, settings)
         said.append(of_farm(farm, held))
     pass_on_each(said, "models of farms")
     return True
 
 
+def _check_unit(farm: str, peak: float | None, settings: Settings) -> None:
+    """With no capacity to tell, a history in another unit would win any trial."""
+    found = settings.peaks[farm]
+    if peak and not settings.has_capacity and not peak / _OTHER_UNIT < found < peak * _OTHER_UNIT:
+        settings.peaks[farm] = peak
+        raise ValueError(
+            f"Its power reaches {found:.8g}, and reached {peak:.8g} when it was fitted. Give the "
+            "whole history in that unit, or fit the job again."
+        )
+
+
 def _try_anew(model: Any, farm: str, X: pd.DataFrame, y: pd.Series, settings: Settings) -> None:
     """Neither model is fitted on the days that judge them, and both have tracked those days."""
-    old, end = _fit_of(settings, farm), y.index[-1]
+    old, end = settings.fits[farm], y.index[-1]
     trial = min((end - settings.in_zone(old.get("fitted_until", y.index[0]))) / 2, _LONGEST_TRIAL)
     recent = y.index > end - trial
     if recent.sum() * settings.step < _SHORTEST_TRIAL or recent.all():

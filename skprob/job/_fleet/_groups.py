@@ -134,16 +134,17 @@ def _changed(step: Callable[[Work], Any], work: Work) -> tuple[Any, None]:
 
 def _run(step: Callable[[Work], Any], folder: Path | None, item: Any) -> tuple[Done, Any]:
     settings, meter, weather, location = item
+    # A damaged file or a full disk is no fault of these farms, and stops the step.
+    work = Work(settings, opened(meter), weather, location and location.open())
     # A task that waits for tasks of its own cannot simply be run again if its worker dies.
     with held_warnings() as said, telling(aloud=False), parallel_config(backend="sequential"):
         try:
-            value = step(Work(settings, opened(meter), weather, location and location.open()))
+            value = step(work)
         except Exception as error:
             return Done(error=error), said
     model, value = value if folder else (None, value)
     if model is None or folder is None:
         return Done(value, settings), said
-    # A disk that is full is no fault of these farms, and stops the step.
     return Done(value, settings, pack(model, folder), model.learned_until_), said
 
 

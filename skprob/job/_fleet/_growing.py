@@ -11,13 +11,15 @@ from math import ceil
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from skprob._desk.files import stamp_step
 from skprob._desk.labels import farms_of
 from skprob._desk.meter import Meter
 from skprob._desk.notes import in_job_terms, tell
 from skprob._desk.settings import Settings
-from skprob._runtime.problems import count
-from skprob._runtime.warnings import held_warnings, of_farm, pass_on_each
+from skprob._runtime.problems import count, listing, quote
+from skprob._runtime.warnings import held_warnings, of_farm, pass_on_each, warn
 from skprob.io import Location, Packed, pack
 from skprob.job import _steps
 from skprob.job._fleet._alone import OWN_HISTORY, by_farm, history_of, note_borrower, note_fit
@@ -34,13 +36,15 @@ from skprob.job._fleet._groups import (
     sparing,
 )
 from skprob.job._history import Rows, first_rows
-from skprob.job._weather import Feeds
 from skprob.operation import Fleet, Group, as_lender, fit_alone
 
 # Ten farms for a year of hours, which take about 1 GB to fit.
 POOL_ROWS = 90_000
 # Fewer cannot show how much one farm differs from another.
 _FEWEST_POOLED = 4
+# A shorter history may be all calm, and would be taken for one in the wrong unit.
+_TELLING_HISTORY = pd.Timedelta("28D")
+_RECENT_ROWS = 100
 _BORROWS = "has no model of its own, and is forecast like the fleet's other farms"
 
 
@@ -59,6 +63,7 @@ def fit(inputs: Inputs, check: Any = None) -> Any:
     groups, errors = _new_groups(_chunks(rest), first.packed.location, inputs)
     fleet = Fleet.of([first, *groups], [pooled.value, *errors], settings.places)
     fleet._enlist(settings.farms, settings.sizes)
+    _doubt_sizes(rest, settings)
     return fleet
 
 
@@ -66,6 +71,7 @@ def split(inputs: Inputs) -> tuple[list[str], list[str]]:
     """The farms of the pool, and the others with the young ones last."""
     assert inputs.meters
     farms, spans = inputs.settings.farms, inputs.meters.spans
+    spans = spans[spans.index.isin(farms)]  # The meter may still have a retired farm.
     lengths = spans["last"] - spans["first"]
     rows = (lengths.dt.total_seconds() / spans["seconds"] + 1).to_dict()
     if len(farms) <= (GROUP_SIZE if sum(rows.values()) <= POOL_ROWS else _FEWEST_POOLED):
@@ -90,6 +96,7 @@ def add(model: Any, farms: list[str], inputs: Inputs) -> Any:
             _grow(here(inputs._replace(settings=own), model))
             settings.take_in(own)
             model._enlist(farms, settings.sizes, settings.places)
+            _doubt_sizes(new, settings)
             return model
         packed = Packed(pack(model, place.kept.path), place.kept)
         model = Fleet.around(model, Group(known, packed, model.learned_until_))
@@ -101,7 +108,34 @@ def add(model: Any, farms: list[str], inputs: Inputs) -> Any:
     added, _ = _new_groups(_chunks(new), groups[0].packed.location, inputs, last)
     fleet = model.with_groups(groups + added)
     fleet._enlist(farms, settings.sizes, settings.places)
+    _doubt_sizes(new, settings)
     return fleet
+
+
+def _doubt_sizes(farms: list[str], settings: Settings) -> None:
+    """Without capacities, a farm that borrows starts out as large as the pool's farms."""
+    peaks = pd.Series(settings.peaks, dtype=float)
+    borrowers = [farm for farm in farms if "fitted_until" not in settings.fits[farm]]
+    ratios = peaks.reindex(borrowers) / peaks.drop(farms, errors="ignore").median()
+    if not settings.has_capacity and len(odd := ratios.index[~ratios.between(1 / 1.5, 1.5)]):
+        warn(
+            "farm sizes",
+            f"The model that {listing(odd)} must borrow is of farms that may be of another size. "
+            "Fit the job with each farm's capacity in sites=.",
+        )
+
+
+def _doubt_steps(meter: Meter, settings: Settings) -> None:
+    """All farms are forecast in one step, and their values are added up as they are."""
+    for farm, own in meter.farms.groupby(meter.farms.to_numpy()):
+        step = stamp_step(own.index[-_RECENT_ROWS:]) if len(own) >= _RECENT_ROWS else None
+        if step not in (None, settings.step):
+            warn(
+                f"changed step: {farm}",
+                f"The rows of {quote(farm)} are {step.total_seconds() / 60:g} minutes apart, and "
+                f"the job forecasts every {settings.step_minutes}. If they hold energy, give all "
+                "farms in one step.",
+            )
 
 
 def _chunks(farms: list[str]) -> list[list[str]]:
@@ -116,7 +150,7 @@ def _new_groups(
     results = run_groups(partial(_fit_group, pool), shares, inputs, _BORROWS, writes=True)
     groups, errors = [], []
     for farms, done in zip(chunks, results, strict=True):
-        if done.error:  # not even their meter could be opened
+        if done.error:  # Each farm's own fault has been dealt with.
             raise done.error
         groups.append(
             as_group(sorted(farms + (joining.farms if joining else [])), done, inputs.place)
@@ -138,6 +172,7 @@ def _fit_pool(work: Work, check: Any = None) -> tuple[Any, Any]:
         return _steps.fit((X[own], y[own]), settings)
 
     X, y = sparing(read, sorted(meter.farms.unique()), _BORROWS)
+    _doubt_steps(meter, settings)
     _steps.tell_of_flags((X, y), settings)
     if check:
         check()
@@ -168,17 +203,22 @@ def _grow(work: Work) -> list[Any]:
     errors: list[Any] = []
     model._expect_farms(settings.farms)
     starts = dict.fromkeys(settings.farms, model.learned_until_)
+    if settings.has_capacity:  # Until a history shows more, a wrong unit is told by this.
+        settings.peaks |= {farm: size for farm, size in settings.sizes.items() if farm in starts}
     if meter is not None:
+        _doubt_steps(meter, settings)
         stamps = meter.power.index.to_series().groupby(meter.farms.to_numpy())
         starts |= stamps.min().to_dict()
         n_rows = stamps.size()
-        old = n_rows.index[n_rows * settings.step >= OWN_HISTORY].tolist()
+        judged = n_rows.index[n_rows * settings.step >= min(_TELLING_HISTORY, OWN_HISTORY)]
         feeds = None
         with failing(n_rows.index, _BORROWS, settings):
             feeds = later_feeds(weather, meter, settings)
         if feeds:
-            errors = _fit_each(model, meter.of(old), feeds, settings)
-            young = [farm for farm in n_rows.index if farm not in model.estimators_]
+            rows = history_of(meter.of(judged), feeds, settings, _BORROWS)
+            errors = _fit_each(model, rows, settings)
+            unsound = set(judged).difference(farms_of(rows[0]).unique() if rows else ())
+            young = sorted(set(n_rows.index) - unsound - set(model.estimators_))
             with failing(young, NOT_UPDATED, settings):
                 learn(model, meter.of(young), lambda _: feeds, settings, {})
     for farm in set(settings.farms) - set(model.estimators_):
@@ -186,9 +226,9 @@ def _grow(work: Work) -> list[Any]:
     return errors
 
 
-def _fit_each(model: Any, meter: Meter, feeds: Feeds, settings: Settings) -> list[Any]:
+def _fit_each(model: Any, rows: Rows | None, settings: Settings) -> list[Any]:
     errors, said = [], []
-    for farm, X, y in by_farm(history_of(meter, feeds, settings, _BORROWS)):
+    for farm, X, y in by_farm(rows):
         if len(y) * settings.step >= OWN_HISTORY:
             with failing([farm], _BORROWS, settings):
                 with held_warnings() as held, in_job_terms():

@@ -9,7 +9,8 @@ import pandas as pd
 
 from skprob._desk.forecast import Issue, joined
 from skprob._desk.settings import Settings
-from skprob._runtime.warnings import held_warnings
+from skprob._runtime.problems import count, quote
+from skprob._runtime.warnings import held_warnings, warn
 from skprob.distributions import Distribution
 from skprob.io import Folder, Location, Packed, spill
 from skprob.operation import Fleet
@@ -27,6 +28,7 @@ def whole_issue(parts: Sequence[Issue], model: Any, settings: Settings) -> Issue
     X, inputs, farms, feeds = (_joined([getattr(p, name) for p in parts]) for name in _STORED)
     if not settings.site:
         return Issue(model, X, inputs, farms, None, feeds)
+    _name_those_without_weather(X, settings)
     if X["site"].nunique() < len(settings.farms):
         X, farms, feeds = *_with_stand_ins(X, farms, model, settings), None
     order = np.lexsort((pd.factorize(X["site"], sort=True)[0], X.index))
@@ -34,6 +36,18 @@ def whole_issue(parts: Sequence[Issue], model: Any, settings: Settings) -> Issue
         inputs = inputs.sort_values(["feed", settings.site]).sort_index(kind="stable")
     X, farms, feeds = (_taken(each, order) for each in (X, farms, feeds))
     return Issue(model, X, inputs, farms, model.predict_total(X, forecast=farms), feeds)
+
+
+def _name_those_without_weather(X: pd.DataFrame, settings: Settings) -> None:
+    """Where the others have weather, the fault is a farm's and not the run's."""
+    is_bare = X[settings.columns].isna().all(axis=1)
+    is_own = (is_bare & ~is_bare.groupby(level=0).transform("all")).to_numpy()
+    for farm, n_rows in X["site"][is_own].value_counts().items():
+        warn(
+            f"no weather: {farm}",
+            f"{quote(farm)} has no weather for {count(n_rows, 'period')} in which other farms "
+            "have some, so its forecast is wide. Look for its rows in the newest run.",
+        )
 
 
 def _joined(parts: list[Any]) -> Any:
