@@ -141,6 +141,7 @@ def _check_unit(farm: str, peak: float | None, settings: Settings) -> None:
             f"Its power reaches {found:.8g}, and reached {peak:.8g} when it was fitted. Give the "
             "whole history in that unit, or fit the job again."
         )
+    settings.peaks[farm] = max(found, peak or 0)  # This meter may be only a calm part of it.
 
 
 def _try_anew(model: Any, farm: str, X: pd.DataFrame, y: pd.Series, settings: Settings) -> None:
