@@ -23,6 +23,7 @@ from skprob.operation._intraday import IntradayForecaster
 from skprob.operation._last_measured import measured_names, without_last_measured
 from skprob.operation._learner import LearnsByTimestamp, fit_with_forecasts
 from skprob.operation._long_table import site_in_index
+from skprob.operation._passing_bias import PassingBias
 from skprob.operation._pooled import PooledForecaster
 from skprob.operation._presets import (
     PRESETS,
@@ -285,6 +286,8 @@ class WindFarmForecaster(LearnsByTimestamp, BaseEstimator):
         model = TrackingForecaster(model)
         if self._has_feeds:
             model = FeedWatch(model, inputs.feeds)
+        elif inputs.power and self.site is None:
+            model = PassingBias(model)
         scaling = CapacityForecaster(model, capacity=self.capacity, limit=self.limit)
         return inputs.in_shares(whole), scaling
 

@@ -103,7 +103,7 @@ class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
         clock differs. It moves the winds, and columns named like other weather.
     power_forecasts : str or list of str, optional
         Columns with someone else's forecast of the power. They pass through, with their means in
-        the `windows`, and no wind is needed beside them.
+        the first of the `windows`, and no wind is needed beside them.
 
     Attributes
     ----------
@@ -355,7 +355,7 @@ class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
             its_lags = lags if self._lags_average else []
             series.append(("wind_speed_average", average, its_lags, windows))
         series += [
-            (name, as_floats(pd.Series(passed[name]), name), [], windows[:2])
+            (name, as_floats(pd.Series(passed[name]), name), [], windows[:1])
             for name in self._power
         ]
         if times is not None:

@@ -215,3 +215,35 @@ def test_wind_features_move_only_the_weather_by_an_offset():
     for name in "wind_speed_100m", "wind_u_100m", "temperature":
         assert_allclose(moved[name][:-2], plain[name][2:])
     assert moved[["available", "lead_hours"]].equals(plain[["available", "lead_hours"]])
+
+
+def test_updates_follow_a_power_forecast_whose_bias_lasts_for_days():
+    _, y, power = farm(1)
+    spells = 1 + 0.3 * np.sign(np.sin(np.arange(len(y)) * np.pi / (10 * 24)))
+    X = power.set_axis(["vendor"], axis=1).mul(spells, axis=0)
+    model = new(power_forecasts=["vendor"]).fit(X[:960], y[:960])
+    tracking, losses = model.model_.estimator_.estimator_, []
+    for start in range(N, len(y), 72):
+        model.partial_fit(X[: start - 24], y[: start - 24])
+        day = slice(start, start + 24)
+        losses.append([crps(y[day], each.predict_dist(X[day])) for each in (model, tracking)])
+    shifted, tracked = np.mean(losses, axis=0)
+    assert shifted < tracked
+
+
+def test_a_short_history_mutes_the_temperature_unless_it_matters():
+    X, y, _ = farm(1)
+    cold = np.random.default_rng(0).normal(size=len(y))
+    X, y = X.assign(temperature=280 - cold, pressure=np.linspace(990, 1020, len(y))), y * (cold < 1)
+    model = WindFarmForecaster(capacity=1).fit(X[:N], y[:N])
+    shares = model.explain(X[N:]).abs().mean()
+    assert shares["pressure"] == 0 < 0.02 < shares["temperature"]
+    assert told(model.predict, X[N:].assign(pressure=100 * X["pressure"]))[1] == ["out of range"]
+
+
+def test_a_direction_on_a_circle_is_read_as_that_of_the_wind():
+    X = farm(1)[0][["u100", "v100"]][:100]
+    speed = np.hypot(X["u100"], X["v100"])
+    scaled = ((X.div(speed, axis=0) + 1) / 2).set_axis(["zonal", "meridional"], axis=1)
+    given = WindFeatures().fit_transform(scaled.assign(ws100=speed))
+    assert_allclose(given, WindFeatures().fit_transform(X), atol=1e-9)

@@ -64,6 +64,10 @@ def warn_of_faults(names: list[str], states: IntArray, times: pd.Index, fewest: 
         span = f", from {times[rows].min()} to {times[rows].max()}"
         return f"in {rows.sum()} of {len(rows)} rows{span * isinstance(times, pd.DatetimeIndex)}"
 
+    # Beside a feed that is wrong for weeks, another seems so on a few days.
+    is_inferred = np.isin(states, (State.STALE, State.UPGRADED))
+    n_rows = is_inferred.sum(axis=0)
+    states = np.where(is_inferred & (n_rows < n_rows.max() / 4), State.DOUBTED, states)
     for name, own in zip(names, states.T, strict=True):
         faulty = np.isin(own, list(_FAULTS))
         if faulty.sum() >= fewest:
