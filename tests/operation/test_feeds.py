@@ -222,19 +222,18 @@ def test_updates_follow_a_power_forecast_whose_bias_lasts_for_days():
     spells = 1 + 0.3 * np.sign(np.sin(np.arange(len(y)) * np.pi / (10 * 24)))
     X = power.set_axis(["vendor"], axis=1).mul(spells, axis=0)
     model = new(power_forecasts=["vendor"]).fit(X[:960], y[:960])
-    tracking, losses = model.model_.estimator_.estimator_, []
-    for start in range(N, len(y), 72):
-        model.partial_fit(X[: start - 24], y[: start - 24])
-        day = slice(start, start + 24)
-        losses.append([crps(y[day], each.predict_dist(X[day])) for each in (model, tracking)])
-    shifted, tracked = np.mean(losses, axis=0)
-    assert shifted < tracked
+    at_once = deepcopy(model)
+    for stop, sign in (69 * 24, -1), (79 * 24, 1):  # The vendor has been too high, and too low.
+        model.partial_fit(X[:stop], y[:stop])
+        day, tracking = X[stop + 24 : stop + 48], model.model_.estimator_.estimator_
+        assert np.sign(np.mean(model.predict(day) - tracking.predict(day))) == sign
+    assert_allclose(at_once.partial_fit(X[:stop], y[:stop]).predict(day), model.predict(day))
 
 
 def test_a_short_history_mutes_the_temperature_unless_it_matters():
     X, y, _ = farm(1)
     cold = np.random.default_rng(0).normal(size=len(y))
-    X, y = X.assign(temperature=280 - cold, pressure=np.linspace(990, 1020, len(y))), y * (cold < 1)
+    X, y = X.assign(temperature=280 - cold, pressure=np.linspace(990, 1020, len(y))), y / (1 + np.exp(cold))
     model = WindFarmForecaster(capacity=1).fit(X[:N], y[:N])
     shares = model.explain(X[N:]).abs().mean()
     assert shares["pressure"] == 0 < 0.02 < shares["temperature"]
