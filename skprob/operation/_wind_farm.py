@@ -202,7 +202,7 @@ class WindFarmForecaster(LearnsByTimestamp, BaseEstimator):
     @property
     def offset_(self) -> float:
         """The hours by which the weather that matches the power is stamped later."""
-        return float(self.features_._hours("offset")[0])
+        return float(sum(self.features_._hours("offset")))
 
     @property
     def estimator_(self) -> Any:

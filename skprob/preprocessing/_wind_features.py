@@ -243,7 +243,9 @@ class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
     def _reach(self) -> float:
         """How many hours before and after a row its features look."""
         lag = max(self._hours("lags"), default=0) * (formulas.FAR if self.tendency else 1)
-        return max(lag, max(self._hours("windows"), default=0) / 2) + abs(self._hours("offset")[0])
+        return max(lag, max(self._hours("windows"), default=0) / 2) + abs(
+            sum(self._hours("offset"))
+        )
 
     def _hours(self, parameter: str) -> list[float]:
         given = listed(getattr(self, parameter))
@@ -322,7 +324,7 @@ class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
         if pointer := self._pointer:
             read[pointer.wind] = read[pointer.wind][0], pointer.bearing(table)
         passed = {name: _feature_values(table[name]) for name in self._passed}
-        if times is not None and (offset := self._hours("offset")[0]):
+        if times is not None and (offset := sum(self._hours("offset"))):
             read = {name: formulas.later_wind(*wind, times, offset) for name, wind in read.items()}
             for name, values in passed.items():
                 if values.dtype.kind == "f" and (name in self._power or is_weather(name)):

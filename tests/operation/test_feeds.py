@@ -233,7 +233,10 @@ def test_updates_follow_a_power_forecast_whose_bias_lasts_for_days():
 def test_a_short_history_mutes_the_temperature_unless_it_matters():
     X, y, _ = farm(1)
     cold = np.random.default_rng(0).normal(size=len(y))
-    X, y = X.assign(temperature=280 - cold, pressure=np.linspace(990, 1020, len(y))), y / (1 + np.exp(cold))
+    X, y = (
+        X.assign(temperature=280 - cold, pressure=np.linspace(990, 1020, len(y))),
+        y / (1 + np.exp(cold)),
+    )
     model = WindFarmForecaster(capacity=1).fit(X[:N], y[:N])
     shares = model.explain(X[N:]).abs().mean()
     assert shares["pressure"] == 0 < 0.02 < shares["temperature"]
