@@ -337,7 +337,7 @@ def test_rows_with_no_member(fitted):
     with pytest.raises(ValueError, match=r"1 of 4 rows \(2024-07-19 02:00:00\).*fallback"):
         fitted.predict(rows)
     with pytest.warns(UserWarning, match=r"NaN in 1 of 104 rows"):
-        clone(fitted).fit(pd.concat([X[:100], rows]), y[:104])
+        clone(fitted).fit(pd.concat([X[:100], rows.set_axis(X.index[100:104])]), y[:104])
     fallback = Climatology() if isinstance(fitted, PCSGE) else DummyRegressor()
     model = clone(fitted).set_params(fallback=fallback).fit(X, y)
     assert model.predict_weights(rows)["fallback"].tolist() == [0, 0, 1, 0]

@@ -31,7 +31,7 @@ _LEAST_SHIFT, _SHIFT_SPREADS, _WANDERING = 0.17, 2.4, 8
 _FEWEST_DAYS = 9
 _OTHER_UNIT = np.log(1.7)
 _WEEK, _FORTNIGHT = np.linspace(DAY, 7 * DAY, 7), np.linspace(DAY, 14 * DAY, 14)
-_REPEATS_AFTER = np.array([6.0, 12, 24, 48, 72, 96, 168])
+_REPEATS_AFTER = np.append([6.0, 12.0], _FORTNIGHT)
 _FASTEST, _COARSEST = 500, 6.0
 
 
@@ -248,7 +248,7 @@ class Checks(VersionedPickle):
         # Calm and full power come again by themselves, but stay as they are meanwhile.
         moves = np.diff(given[:, starts], axis=0, prepend=np.nan) != 0
         repeated = np.zeros(same.shape[1:], dtype=bool)
-        for again in same[same.any(axis=(1, 2))]:
+        for again in same[(same & moves).any(axis=(1, 2))]:
             count = days.covered(np.where(again & moves, 1, np.nan))
             repeated |= again & (count >= np.maximum(0.45 * days.covered(given[:, starts]), 0.3))
         return repeated
@@ -375,6 +375,8 @@ class Checks(VersionedPickle):
             mixed = np.where(self._owners == feed, values, yesterday)
             known = present & ~np.isnan(mixed[:, self.first])
             late[:, feed] = self._oddness(mixed, known, days)[:, feed] < _ODD_AGAIN + 0.4
+            compared = np.where(known.sum(axis=1, keepdims=True) > 1, 1.0, np.nan)
+            late[:, feed] &= days.covered(compared)[:, 0] > 0.6
         late &= late.sum(axis=1, keepdims=True) == 1
         # The slip is from m/s to a smaller unit, unless a feed has had that all along.
         usual = np.where(present, self.agreement.mean[self.first], np.nan)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import clone
 
+from skprob._data.experience import OUT_OF_RANGE
 from skprob._data.filled_gaps import INTERPOLATED
 from skprob._data.tables import Table, check_table, row_index, take_columns, take_rows
 from skprob._data.time import LEAD_NAME, row_hours
@@ -179,10 +180,11 @@ class FeedPool(WeatherModel):
         """A guess is smooth, and must not be told of as a feed that was interpolated."""
         with held_warnings() as said:
             yield
-        is_guessed = (self._trust(table)[:, :-1] == 0).any()
-        pass_on(
-            {c: text for c, text in said.items() if not (is_guessed and f"{INTERPOLATED}:" in c)}
-        )
+        trust = self._trust(table)
+        unsaid = (f"{INTERPOLATED}:",) * bool((trust[:, :-1] == 0).any())
+        # Feeds that disagree have had their warning, and the joint member has no say there.
+        unsaid += (OUT_OF_RANGE,) * bool((trust[:, -1] == 0).any())
+        pass_on({cause: text for cause, text in said.items() if not cause.startswith(unsaid)})
 
     def _inputs(self, table: Any, feed: str | None = None) -> Table:
         """The columns of one feed's member, or else of the joint one."""
