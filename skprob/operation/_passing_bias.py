@@ -106,5 +106,5 @@ class PassingBias(LearnsByTimestamp, BaseEstimator):
         return np.column_stack([days, sums, np.bincount(day, shares)])
 
 
-def _faded(daily: FloatArray, half_life: float) -> FloatArray:
+def _faded(daily: np.ndarray, half_life: float) -> FloatArray:
     return lfilter([1.0], [1.0, -(0.5 ** (1 / half_life))], daily)

@@ -325,7 +325,7 @@ class WindFeatures(VersionedPickle, TransformerMixin, BaseEstimator):
             read[pointer.wind] = read[pointer.wind][0], pointer.bearing(table)
         passed = {name: _feature_values(table[name]) for name in self._passed}
         if times is not None and (offset := sum(self._hours("offset"))):
-            read = {name: formulas.later_wind(*wind, times, offset) for name, wind in read.items()}
+            read = {name: formulas.later_wind(wind, times, offset) for name, wind in read.items()}
             for name, values in passed.items():
                 if values.dtype.kind == "f" and (name in self._power or is_weather(name)):
                     passed[name] = formulas.later(np.asarray(values, float), times, offset)

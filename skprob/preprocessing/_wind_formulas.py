@@ -158,8 +158,9 @@ def later(series: NDArray, times: RowTimes, hours: float) -> NDArray:
     return moved
 
 
-def later_wind(speed: Any, bearing: Any, times: RowTimes, hours: float) -> tuple[Any, Any]:
+def later_wind(wind: tuple[Any, Any], times: RowTimes, hours: float) -> tuple[Any, Any]:
     """`later` for a speed and a bearing, of which one may be None."""
+    speed, bearing = wind
     if bearing is not None:
         bearing = later(bearing, times, hours)
         bearing *= 1 / np.maximum(np.abs(bearing), 1e-12)
