@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -37,6 +38,8 @@ _RECENT_STAMPS, _STEADY_STAMPS = 200, 16
 _FEWEST_TO_RISE = 100
 _MOST_NAMED = 8
 _MOST_CORRECTED = _MOST_NAMELESS = 0.2
+# One line of several fields, with nothing like a time in it.
+_ONLY_A_HEADER = re.compile(rb"(?!.*\d[-:./]\d)(?=.*[,;\t])[^\r\n]+\s*")
 _STATUS = re.compile("status|quality|version|revision|run|valid|final")
 
 
@@ -83,8 +86,13 @@ class Meter:
 
 
 def has_no_rows(given: Any) -> bool:
-    """Whether this is None or an empty table, as a query gives when nothing is new."""
+    """Whether this is None or empty, as a query, a search or an export is when nothing is new."""
     given = as_pandas(given)
+    if isinstance(given, list | tuple):
+        return all(map(has_no_rows, given))
+    if isinstance(given, str | Path) and str(given).lower().endswith(".csv"):
+        with suppress(OSError), Path(given).expanduser().open("rb") as file:
+            return bool(_ONLY_A_HEADER.fullmatch(file.read(2**16)))
     return given is None or (isinstance(given, pd.DataFrame | pd.Series) and not len(given))
 
 
@@ -133,10 +141,9 @@ def _read_one(source: Source, settings: Settings, is_first: bool) -> Meter:
     try:
         table = read(reading)
     except TableError:
-        if not (settings.site and (words := _words_for_power(read, reading, name, settings))):
-            raise
-        reading["missing"] = [*np.ravel(np.array(reading.get("missing", []), object)), *words]
-        table = read(reading)
+        if settings.site and (words := _words_for_power(read, reading, name, settings)):
+            reading["missing"] = [*np.ravel(np.array(reading.get("missing", []), object)), *words]
+        table = read(reading, is_unattended=bool(settings.n_fitted) and not is_first)
     if is_first and isinstance(source, Path):
         settings.meter_habits = habits_of(source, reading, table)
     table = select(name, table, settings.where)

@@ -135,9 +135,9 @@ def _predict(commands: Any) -> None:
         ),
     )
     _add_model(parser)
-    parser.add_argument(
-        "runs", nargs="+", metavar="RUNS", help="files, folders or globs; NAME=RUNS for each feed"
-    )
+    runs = parser.add_argument("runs", nargs="+", metavar="RUNS", help="files, folders or globs")
+    runs.required = False  # With nargs="*", they could not follow an option.
+    shared.add_archive(parser, "another way to give RUNS")
     shared.add_where(parser)
     shared.add_site(parser)
     shared.add_period(parser)

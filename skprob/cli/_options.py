@@ -46,9 +46,9 @@ PRICE_READING: dict[str, dict[str, Any]] = {
     "price_stamp": {"choices": ("start", "end"), "help": "default: start"},
     "price_auction": {"type": kinds.positive_integer, "metavar": "N", "help": "default: 1"},
     "price_area": {"metavar": "NAME", "help": "the bidding zone, if there are several"},
-    "price_date_order": READING["date_order"] | {"help": SUPPRESS},
-    "price_decimal": READING["decimal"] | {"help": SUPPRESS},
 }
+_ALIKE = "date_order decimal missing encoding separator sheet member repeated_hour"
+PRICE_READING |= {f"price_{name}": READING[name] | {"help": SUPPRESS} for name in _ALIKE.split()}
 
 
 def add_target(parser: ArgumentParser, *, required: bool = True) -> None:

@@ -22,8 +22,7 @@ _DEFAULT_MODELS = ["gbt", "analogs"]
 def fit(options: Namespace, console: Console) -> None:
     """Learn from a history, and save the job."""
     check_requests(options, tables=False)
-    job = _call(Job, options)
-    _call(job.fit, options, options.history, weather=_feeds(options.archive))
+    job = _call(_call(Job, options).fit, options, options.history, weather=_feeds(options.archive))
     console.check(options.strict)
     job.save(options.output)
 
@@ -59,10 +58,12 @@ def retire(options: Namespace, console: Console) -> None:
 
 def predict(options: Namespace, console: Console) -> None:
     """Forecast with a saved job."""
+    if not (weather := _feeds([*(options.runs or ()), *(options.archive or ())])):
+        raise ValueError("Give the weather runs after the model file, or in --weather.")
     check_requests(options)
     job = Job.load(options.model_file, **_how(options))
     check_requests(options, job._settings.capacity, job._settings.limit)
-    made = _call(job.predict, options, weather=_feeds(options.runs), **_of_the_files(options))
+    made = _call(job.predict, options, weather=weather, **_of_the_files(options))
     write_forecast(made, options, console)
 
 
@@ -133,8 +134,7 @@ def _how(options: Namespace) -> dict[str, Any]:
 
 
 def _of_the_files(options: Namespace) -> dict[str, Any]:
-    names = ("target", "site", "where")
-    return {name: getattr(options, name, None) for name in names} | _reading(options)
+    return {n: getattr(options, n, None) for n in ("target", "site", "where")} | _reading(options)
 
 
 def _feeds(given: list[str] | None) -> Any:

@@ -120,7 +120,7 @@ class Job(VersionedPickle):
         Options of :func:`~skprob.io.read_table` for the meter, such as ``timezone``. Each has a
         twin for the weather, such as ``weather_timezone``. Those of
         :func:`~skprob.io.read_prices` are ``price_columns``, ``price_timezone``, ``price_stamp``,
-        ``price_auction`` and ``price_area``.
+        ``price_auction`` and ``price_area``, and twins such as ``price_missing``.
 
     Attributes
     ----------

@@ -47,6 +47,8 @@ def read_feeds(
 ) -> Feeds:
     """The runs of each feed for the job's farms. Of several feeds, some may be lost."""
     sources = dict(given) if isinstance(given, Mapping) else {"": given}
+    if settings.n_fitted and isinstance(given, Mapping):  # A download that failed is a lost feed.
+        sources = {feed: source for feed, source in sources.items() if source is not None}
     if not sources:
         raise ValueError("weather= is empty. Give at least one feed.")
     feeds: Feeds = {}

@@ -298,3 +298,25 @@ def test_without_capacities_another_size_unit_or_step_is_named():
         job.add_farms(farms="farm3")
     with pytest.warns(ForecastWarning, match="'farm4' are 120 minutes apart"):
         job.add_farms(of(METER, "farm4")[:400:2], RUNS)
+
+
+def test_a_morning_with_no_rows_a_bad_cell_or_a_feed_that_did_not_come(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    meter, runs = (of(table, "farm1").drop(columns="site") for table in (METER, RUNS))
+    job = Job("power", capacity=11, cutoff="09:20", estimator=QUICK)
+    job.fit(meter, {"a": runs, "b": runs.eval("u100 = u100 + 1")}, until=UNTIL).save("m")
+    meter[:0].to_csv("header.csv", index=False)
+    for nothing in ([], "header.csv"):
+        assert job.update(nothing, {"a": runs, "b": runs}).notes_.empty
+    with pytest.warns(ForecastWarning, match="without the feed 'a'"):
+        job.predict({"a": None, "b": runs}, day=DAY)
+    news = days(meter, UNTIL, "2023-02-12").astype({"power": object})
+    news.iloc[5, 1] = "ERR"
+    with pytest.warns(ForecastWarning, match="ERR"):
+        job.update(news, {"a": runs, "b": runs.eval("u100 = u100 + 1")})
+    assert job.model_.learned_until_ == news["time"].max()
+
+    runs.to_csv("runs.csv", index=False)
+    named = run_line(f"predict m --weather a=runs.csv --weather b=runs.csv --day {DAY}")
+    assert named.out == run_line(f"predict m --day {DAY} a=runs.csv b=runs.csv").out
+    assert "--weather" in run_line("predict m", 1).err
