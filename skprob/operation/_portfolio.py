@@ -224,7 +224,8 @@ class PortfolioForecaster(TotalsMixin, LearnsByTimestamp, BaseEstimator):
         if isinstance(pooled := self.estimators_.get(None), PooledForecaster):
             pooled._add_capacities(sites)
         self._expect_farms(farms)
-        fitted, estimator = {}, seeded(self.estimator, self._seed)
+        fitted: dict[Any, Any] = {}
+        estimator = seeded(self.estimator, self._seed)
         with one_warning():
             for key, (own, part) in self._parts(table).items():
                 if key not in self.estimators_:
