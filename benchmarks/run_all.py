@@ -34,6 +34,7 @@ UNTIMED = [
     "upscaling",
     "postprocessing",
     "portfolio",
+    "faults",
     "flags",
     "turbines",
     "trading",
