@@ -13,9 +13,11 @@ import skprob
 from skprob.cli._commands import build_parser
 
 sys.path.insert(0, str(Path(__file__).parent / "_ext"))
-# The examples inherit this, and leave nothing in the builder's own cache folder.
-_cache = tempfile.TemporaryDirectory()
-os.environ["SKPROB_CACHE"] = _cache.name
+# The examples inherit these, and so leave nothing in the home folder.
+_scratch = tempfile.TemporaryDirectory()
+for _variable in "SKPROB_CACHE", "IPYTHONDIR", "JUPYTER_RUNTIME_DIR", "MPLCONFIGDIR":
+    os.environ[_variable] = tempfile.mkdtemp(dir=_scratch.name)
+import_module("matplotlib.font_manager")  # lists the fonts once, for all pages
 
 project = "skprob"
 release = skprob.__version__

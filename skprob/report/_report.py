@@ -46,7 +46,7 @@ class Report:
 
     Parameters
     ----------
-    forecast : Forecast, Distribution, DataFrame, path, list or dict
+    forecast : job.Forecast, Distribution, DataFrame, path, list or dict
         Tables and files have a column for each quantile, or one for a point forecast. A dict
         names several forecasts.
     measured : Series, DataFrame, path or list
