@@ -80,4 +80,4 @@ def _on_lines(
 def _in_tenths(values: NDArray) -> bool:
     """Whether the values were rounded to 0.1, perhaps before their step was made finer."""
     tenths = values[~np.isnan(values)] * 10
-    return 5 * np.count_nonzero(np.abs(tenths - np.rint(tenths)) < 1e-4) > len(tenths)
+    return bool(5 * np.count_nonzero(np.abs(tenths - np.rint(tenths)) < 1e-4) > len(tenths))

@@ -31,7 +31,8 @@ class VersionedPickle:
             for cls in reversed(type(self).__mro__):
                 if convert := vars(cls).get(f"_migrate_from_{older}"):
                     convert(self, state)
-        self.__dict__.update(_defaults(type(self)) | state)
+        own_class: Any = type(self)
+        self.__dict__.update(_defaults(own_class) | state)
 
 
 @cache

@@ -48,8 +48,8 @@ def later_meter(given: Any, settings: Settings, until: Any = None, now: Any = No
         warn(
             f"unknown farm: {stranger}",
             f"{meter.name}: left out {count(n_rows, 'row')} of {quote(stranger)}, which is no farm "
-            f"of this model. The nearest name is {quote(nearest)}. Correct it, or fit again to "
-            "add a farm.",
+            f"of this model. The nearest name is {quote(nearest)}. Correct it, or add the farm "
+            "with add_farms or 'skprob add'.",
         )
     meter = Meter(meter.name, meter.table, meter.power, farms).take(farms.notna().to_numpy())
     return _known_by(meter, settings, until, now)

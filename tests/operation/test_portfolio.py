@@ -111,7 +111,8 @@ def test_a_pooled_model_learns_once_and_takes_in_a_new_farm(data):
     model.fit(X[:1500], y[:1500])
     before = model.predict(X[-9:])
     stored = pickle.dumps(model.partial_fit(X[1500:], y[1500:] + 2))
-    assert pickle.dumps(model.partial_fit(X[1400:], y[1400:] + 2)) == stored
+    again = np.append(y[1400:1500], y[1500:] + 2)
+    assert pickle.dumps(model.partial_fit(X[1400:], again)) == stored
     assert model.learned_until_ == X["time"].max()
     assert (model.predict(X[-9:]) > before).all()
     paths = model.predict_scenarios(pd.concat([X[-3:], X[-1:].assign(site=7)]))
