@@ -17,7 +17,7 @@ from _figures import Figure, Figures, save
 MISSED_STATUS = 3  # Not 1, which is a crash.
 
 # The real data has these faults. `faults.py` checks and counts them, so the others need not.
-_KNOWN = "the meter is frozen|wind runs along a straight line|power matches best the weather"
+_KNOWN = "the meter is frozen|runs along a straight line|power matches best the weather"
 warnings.filterwarnings("ignore", rf"(?:.*(?:{_KNOWN}).*\n?)+\Z", UserWarning)
 
 _figures: Figures = {}
