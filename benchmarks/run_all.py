@@ -29,6 +29,7 @@ UNTIMED = [
     "europe_wind_farms",
     "ensembles",
     "other_inputs",
+    "fleet_total",
     "pooled",
     "memory",
     "upscaling",

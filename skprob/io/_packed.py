@@ -1,5 +1,6 @@
 """Parts of a large model that stay on disk, where workers read and write them."""
 
+import gc
 import json
 import os
 import pickle
@@ -8,8 +9,8 @@ import shutil
 import tempfile
 import weakref
 import zlib
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -132,6 +133,19 @@ def _remove(path: str) -> None:
         os.unlink(path)
 
 
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """A tree is many small lists and no garbage, and each search goes through all libraries."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_without_collecting()
 def _to_bytes(model: Any) -> list[bytes]:
     """A line of JSON, and then the arrays. A zip member for each would cost ten times as much."""
     tree, arrays = encode(model)
@@ -145,6 +159,7 @@ def _to_bytes(model: Any) -> list[bytes]:
     return [piece + bytes(-len(piece) % _ALIGNMENT) for piece in pieces]
 
 
+@_without_collecting()
 def _from_bytes(content: bytearray) -> Any:
     end = content.index(b"\n") + 1
     tree, forms = json.loads(content[:end])

@@ -39,6 +39,9 @@ def workers(jobs: int | None, scheduler: str | None, workdir: Any) -> Iterator[W
     """Send the library's tasks to processes or to a Dask cluster, if either is given."""
     with ExitStack() as stack:
         if scheduler:
+            # A group's rows go with its task on purpose, so that they outlive a worker.
+            limit = {"distributed.admin.large-graph-warning-threshold": "1GB"}
+            stack.enter_context(import_extra("dask", "dask").config.set(limit))
             stack.enter_context(import_extra("dask.distributed", "dask").Client(scheduler))
             stack.enter_context(parallel_config(backend="dask", n_jobs=jobs or -1))
         elif jobs:

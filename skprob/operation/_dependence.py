@@ -35,11 +35,14 @@ class Errors(NamedTuple):
     time_weights: FloatArray
 
     @classmethod
-    def of_rows(cls, hours: FloatArray, sites: NDArray[np.str_], scores: FloatArray) -> Self:
+    def of_rows(
+        cls, hours: FloatArray, sites: NDArray[np.str_], scores: FloatArray, widths: FloatArray
+    ) -> Self:
         """From the normal scores of one farm, in order of time. NaN is not known."""
         known = ~np.isnan(scores)
         hours, sites, scores = hours[known], sites[known], scores[known]
-        return cls(ErrorSample.of_rows(hours, sites, scores), _time_weights(hours, scores[:, None]))
+        sample = ErrorSample.of_rows(hours, sites, scores, widths[known])
+        return cls(sample, _time_weights(hours, scores[:, None]))
 
 
 class Dependence(VersionedPickle):

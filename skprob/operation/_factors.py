@@ -1,7 +1,7 @@
 """The errors of many farms as a few common factors, in memory that grows with the farms alone."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from sklearn.neighbors import BallTree
 
 from skprob._data.sites import PLACE
+from skprob._data.time import usual_step
 from skprob._data.validation import FloatArray, IntArray
 from skprob._runtime.parallel import row_chunks
 from skprob._runtime.pickling import VersionedPickle
@@ -19,6 +20,7 @@ _SLOT_HOURS, _N_SLOTS = 7, 1250
 _N_FACTORS = 128
 _N_NEIGHBOURS = 3
 _FEWEST_SLOTS = 20
+_MOST_GAIN = 1.5
 
 
 @dataclass
@@ -29,28 +31,60 @@ class ErrorSample(VersionedPickle):
     slots: NDArray[np.int64]
     scores: NDArray[np.float32]
     """``(n_sites, n_slots)``."""
+    widths: NDArray[np.float32] | None = None
+    """Those of the forecasts' intervals, in the same shape."""
 
     @classmethod
-    def of_rows(cls, hours: FloatArray, sites: NDArray[np.str_], scores: FloatArray) -> Self:
+    def of_rows(
+        cls, hours: FloatArray, sites: NDArray[np.str_], scores: FloatArray, widths: Any = None
+    ) -> Self:
         """From a long table. Of the rows of one farm and time, the last counts."""
         times = np.unique(hours)
         slots, first = np.unique(times // _SLOT_HOURS, return_index=True)
-        slots, times = slots[-_N_SLOTS:], times[first][-_N_SLOTS:]
+        # After a gap, a slot's first time would not be the one that other farms have there.
+        is_first = times[first] % _SLOT_HOURS < (usual_step(times) or _SLOT_HOURS)
+        slots, times = slots[is_first][-_N_SLOTS:], times[first][is_first][-_N_SLOTS:]
         site, names = pd.factorize(sites, sort=True)
         slot = pd.Index(times).get_indexer(hours)
-        table = np.full((len(names), len(slots)), np.nan, dtype=np.float32)
-        table[site[slot >= 0], slot[slot >= 0]] = scores[slot >= 0]
-        return cls(names.tolist(), slots.astype(np.int64), table)
+        tables = np.full((1 if widths is None else 2, len(names), len(slots)), np.nan, np.float32)
+        for table, values in zip(tables, (scores, widths), strict=False):
+            table[site[slot >= 0], slot[slot >= 0]] = values[slot >= 0]
+        return cls(names.tolist(), slots.astype(np.int64), *tables)
 
     @classmethod
     def joined(cls, parts: list[Self]) -> Self:
         """The farms of all parts, at the latest times that any of them has."""
         slots = np.unique(np.concatenate([part.slots for part in parts]))[-_N_SLOTS:]
-        tables = [np.full((len(part.sites), len(slots)), np.nan, np.float32) for part in parts]
-        for table, part in zip(tables, parts, strict=True):
+        blocks = [np.full((2, len(part.sites), len(slots)), np.nan, np.float32) for part in parts]
+        for block, part in zip(blocks, parts, strict=True):
             kept = np.isin(part.slots, slots)
-            table[:, np.searchsorted(slots, part.slots[kept])] = part.scores[:, kept]
-        return cls([site for part in parts for site in part.sites], slots, np.vstack(tables))
+            for table, values in zip(block, (part.scores, part.widths), strict=True):
+                if values is not None:
+                    table[:, np.searchsorted(slots, part.slots[kept])] = values[:, kept]
+        sites = [site for part in parts for site in part.sites]
+        return cls(sites, slots, *np.concatenate(blocks, axis=1))
+
+    def gain_where_uncertain(self) -> float:
+        """How much more the errors go together where the forecasts are wide than on average.
+
+        Those hours make the error of a total. Farms are then on the steep part of the power
+        curve, where an error of the wind that they share outweighs their own.
+        """
+        if self.widths is None:
+            return 1.0
+        known = ~np.isnan(self.scores + self.widths)
+        scores = np.where(known, self.scores, 0)
+
+        def over_pairs(values: NDArray) -> float:
+            return float(
+                (values.sum(axis=0, dtype=float) ** 2).sum() - (values**2).sum(dtype=float)
+            )
+
+        plain, weighted = (
+            over_pairs(weights * scores) / (over_pairs(weights) or np.inf)
+            for weights in (known.astype(np.float32), np.where(known, self.widths, 0))
+        )
+        return float(np.clip(weighted / plain, 1, _MOST_GAIN)) if plain > 0 else 1.0
 
 
 def factor_loadings(
@@ -82,6 +116,9 @@ def factor_loadings(
         surprise = own.T @ (scores[site, seen] - own @ priors[site])
         precision = own.T @ own + np.diag(noise / spread)
         loadings[site] = priors[site] + np.linalg.solve(precision, surprise)
+    # This divides every correlation by `shown`, as far as the result is still one.
+    shown = 1 / sample.gain_where_uncertain()
+    loadings *= np.sqrt((1 - (1 - shown) / (loadings**2).sum(axis=0).clip(1e-9)).clip(0) / shown)
     return sites, loadings / np.linalg.norm(loadings, axis=1, keepdims=True).clip(1)
 
 

@@ -106,6 +106,8 @@ def fit_alone(portfolio: PortfolioForecaster, X: pd.DataFrame, y: pd.Series) -> 
     """The model that the one farm of `X` would have with no others, and its errors."""
     estimator = seeded(clone(portfolio.estimator).set_params(site=None), portfolio._seed)
     rows, power = X.drop(columns="site", errors="ignore"), y.to_numpy(float)
-    model, scores = fit_with_scores(estimator, rows, power)
+    model, scores, unseen = fit_with_scores(estimator, rows, power)
+    widths = np.full(len(rows), np.nan)
+    widths[unseen.rows] = np.diff(unseen.forecast.quantile([0.1, 0.9])).ravel()
     farm = read_sites(X, "site" if "site" in X else None)
-    return model, Errors.of_rows(row_hours(rows), farm, scores)
+    return model, Errors.of_rows(row_hours(rows), farm, scores, widths)

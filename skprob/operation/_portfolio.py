@@ -36,6 +36,7 @@ from skprob._runtime.problems import listing
 from skprob._runtime.warnings import held_warnings, of_farm, one_warning, pass_on_each
 from skprob.base import check_forecaster, inherit_tags, predict_dist, seeded
 from skprob.distributions import Distribution, concat
+from skprob.model_selection import OutOfFold
 from skprob.operation._dependence import Dependence
 from skprob.operation._learner import (
     LearnsByTimestamp,
@@ -336,17 +337,18 @@ def _fit_task(estimator: Any, n_jobs: int | None, task: Any) -> tuple[Any, Float
     site, *rows = task
     _check_measured(site, rows[1])
     with held_warnings() as said:
-        return *fit_with_scores(estimator, *rows, n_jobs=n_jobs), said
+        model, scores, _ = fit_with_scores(estimator, *rows, n_jobs=n_jobs)
+    return model, scores, said
 
 
 def fit_with_scores(
     estimator: Any, X: Table, y: FloatArray, weights: Any = None, *, n_jobs: int | None = None
-) -> tuple[Any, FloatArray]:
-    """A fitted model, and the normal scores of its rows out of fold."""
+) -> tuple[Any, FloatArray, OutOfFold]:
+    """A fitted model, the normal scores of its rows out of fold, and those forecasts."""
     model, unseen = fit_with_forecasts(estimator, X, y, weights, n_jobs=n_jobs)
     mean, variance = normal_scores(unseen.forecast, np.nan_to_num(y[unseen.rows]))
     scores = np.full(len(y), np.nan)
     # An outcome that was all but certain, as in an outage, says nothing of the error.
     scores[unseen.rows] = np.where(variance > 0.9, np.nan, mean)
     scores[np.isnan(y)] = np.nan
-    return model, scores
+    return model, scores, unseen

@@ -66,6 +66,18 @@ def test_young_farms_take_after_their_neighbours(field, n_known):
     assert spread_of_sum(dependence, places.index) == pytest.approx(np.sqrt(truth.sum()), rel=0.07)
 
 
+def test_a_total_follows_the_dependence_of_its_uncertain_hours():
+    rng, names = np.random.default_rng(0), [f"farm{number}" for number in range(40)]
+    is_steep = np.arange(1200) % 2 == 0
+    shared = np.where(is_steep, 0.3, 0.15)
+    scores = np.sqrt(shared) * rng.normal(size=1200)
+    scores = scores + np.sqrt(1 - shared) * rng.normal(size=(40, 1200))
+    widths = np.tile(np.where(is_steep, 1, 0.05), (40, 1))
+    sample = ErrorSample(names, np.arange(1200), scores.astype("f4"), widths.astype("f4"))
+    dependence = Dependence.joined([Errors(sample, np.eye(6)[3])], None)
+    assert spread_of_sum(dependence, names) == pytest.approx(np.sqrt(40 + 1560 * 0.3), rel=0.06)
+
+
 def long_table(names, errors):
     times = pd.date_range("2024-01-01", periods=errors.shape[1], freq="7h")
     X = pd.DataFrame({"time": times.repeat(len(names)), "site": list(names) * len(times)})

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Collection, Iterator
+from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import partial
@@ -25,7 +26,7 @@ from skprob.job._workers import Workplace
 
 # A meter of more rows is read in pieces of about this size, on the workers.
 PIECE_ROWS = 500_000
-_BYTES_A_ROW = {".gz": 8, ".zip": 8, ".xlsx": 15, ".parquet": 4}
+_BYTES_A_ROW = {".gz": 8, ".zip": 8, ".xlsx": 15}
 _PLAIN_BYTES_A_ROW = 35
 
 Reader = Callable[[Any, Settings], Meter]
@@ -118,6 +119,9 @@ class _Piece(NamedTuple):
 def _n_rows(source: Source) -> float:
     if isinstance(source, pd.DataFrame):
         return len(source)
+    if source.suffix.lower() == ".parquet":
+        with suppress(ValueError, OSError):  # The reader says what is wrong with it.
+            return import_extra("pyarrow.parquet", "io").read_metadata(source).num_rows
     return os.path.getsize(source) / _BYTES_A_ROW.get(source.suffix.lower(), _PLAIN_BYTES_A_ROW)
 
 
