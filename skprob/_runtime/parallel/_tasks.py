@@ -1,7 +1,7 @@
 """Fits as joblib tasks, which share the budget of cores."""
 
 from collections.abc import Callable, Iterable
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from functools import partial
 from typing import Any
 
@@ -42,7 +42,7 @@ def run_tasks(
         with one_warning():
             return [function(item) for item in (tqdm(work, label) if verbose else work)]
     share = max(1, available_threads() // max(1, min(n_workers, len(work))))
-    if hasattr(get_active_backend()[0], "client"):
+    if is_dask := hasattr(get_active_backend()[0], "client"):
         share = 1  # Dask runs a task on each thread of its workers, whatever cores there are here.
         if len(work) >= n_workers:
             function = partial(_without_subtasks, function)
@@ -51,7 +51,7 @@ def run_tasks(
     with threadpool_limits(share), ExitStack() as stack:
         if verbose:
             parallel.bar = stack.enter_context(tqdm(total=len(work), desc=label))
-        done = parallel(delayed(_run_task)(function, item, share) for item in work)
+        done = parallel(delayed(_run_task)(function, item, share, is_dask) for item in work)
     with one_warning():
         for _, held in done:
             pass_on(held)
@@ -59,11 +59,13 @@ def run_tasks(
 
 
 def _run_task(
-    function: Callable[[Any], Result], item: Any, share: int
+    function: Callable[[Any], Result], item: Any, share: int, is_dask: bool
 ) -> tuple[Result, dict[str, str]]:
     """The result, and the warnings that would be lost in another process."""
     threads = min(share, available_threads())
-    with limited_to(threads), threadpool_limits(threads), held_warnings() as held:
+    limits = threadpool_limits(threads)
+    # On a Dask worker the limits stay, or one thread's task would lift them under another's.
+    with limited_to(threads), nullcontext() if is_dask else limits, held_warnings() as held:
         return function(item), held
 
 
